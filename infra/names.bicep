@@ -20,7 +20,7 @@ type Names = {
 }
 
 @export()
-var queueNames = ['refresh', 'plan', 'apps', 'commands', 'policy', 'mdm', 'results', 'fanout', 'dryrun']
+var queueNames = ['refresh', 'plan', 'apps', 'commands', 'logs', 'logfiles', 'policy', 'mdm', 'results', 'fanout', 'dryrun']
 
 @export()
 var databaseName = 'muster'
@@ -38,6 +38,7 @@ var containerNames = [
   'candidates'
   'parked'
   'audits'
+  'logs'
   'keys'
   'tokens'
   'reenrollments'

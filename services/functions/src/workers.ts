@@ -3,6 +3,7 @@ import { appWorker } from "@muster/app-worker";
 import type { Azure, Settings } from "@muster/azure";
 import { type GatewaySettings, gateway } from "@muster/gateway";
 import { ingest } from "@muster/ingest";
+import { logsWorker } from "@muster/logs-worker";
 import { QueueName } from "@muster/model";
 import { planner } from "@muster/planner";
 import { policyWorker } from "@muster/policy-worker";
@@ -25,6 +26,7 @@ export function registerWorkers(
     mdm: gateway({ ...ports, secrets }, { publicUrl: () => mdm.url, settings: mdm.settings }).mdm,
     ...planner(ports),
     ...appWorker(ports),
+    ...logsWorker(ports),
     ...policyWorker(ports),
     ...reporter(ports),
   };

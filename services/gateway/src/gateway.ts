@@ -5,6 +5,7 @@ import {
   ConflictError,
   type Log,
   type Peer,
+  type Ports,
   type QueueHandler,
   type Secrets,
   ThrottledError,
@@ -28,7 +29,7 @@ import { passwordOf } from "./passwords.ts";
 import type { GatewaySettings } from "./settings.ts";
 import { wnsSender } from "./wns.ts";
 
-export type GatewayPorts = FleetPorts & { secrets: Secrets };
+export type GatewayPorts = FleetPorts & Pick<Ports, "packages" | "uploads"> & { secrets: Secrets };
 
 export interface GatewayOptions {
   /** The origin that devices call. */

@@ -8,6 +8,8 @@ export interface Materials {
   secret(name: string): string | undefined;
   /** Changes when the secret does, and may be stored: without Muster's key it says nothing of the value. */
   stamp?(name: string): string | undefined;
+  /** A link to a blob of the packages' account, signed now. It must never be stored. */
+  link?(container: string, blob: string): string | undefined;
 }
 
 export interface Step<Wishes> {

@@ -6,6 +6,7 @@ import type {
   EnrollmentToken,
   FanOut,
   JobDocument,
+  LogFile,
   Manifest,
   ParkedEvent,
   PendingReenrollment,
@@ -61,6 +62,12 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
 export const jobs = collection<JobDocument>("jobs", ({ job: { deviceId, status } }) => ({
   terms: [Term.device(deviceId), Term.state(status.state)],
   expiresAt: status.state === "pending" ? undefined : Date.parse(status.time) + Retention.endedJobMs,
+}));
+
+/** Fetched traces. They are due from when they were fetched, so a new retention applies to old ones too. */
+export const logFiles = collection<LogFile>("logs", ({ deviceId, collectedAt }) => ({
+  terms: [Term.device(deviceId)],
+  dueAt: Date.parse(collectedAt),
 }));
 
 /** One document, `current`. */
@@ -143,4 +150,5 @@ export const collectionNames = [
   authorities,
   attempts,
   catalogs,
+  logFiles,
 ].map(({ name }) => name);

@@ -13,6 +13,8 @@ const SPAN_NAMES: Record<DeviceQueue, string> = {
   plan: "planner plan",
   apps: "app-worker apps",
   commands: "app-worker commands",
+  logs: "logs-worker logs",
+  logfiles: "logs-worker logfiles",
   policy: "policy-worker policy",
   mdm: "gateway outbox",
   results: "reporter results",

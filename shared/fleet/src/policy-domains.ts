@@ -1,6 +1,8 @@
 // All kinds of policy as one domain, so that no service has to know which kinds there are.
 import { declaredDomain } from "@muster/declared";
 import type { PolicyDomain, Step } from "@muster/dmclient";
+import { appsDomain } from "@muster/mdm-apps";
+import { tracingDomain } from "@muster/mdm-tracing";
 import { type DeviceRecord, isLinkedView, type Profile } from "@muster/model";
 import { type SettingsContext, settingsDomain } from "@muster/settings";
 import { wdacDomain } from "@muster/wdac";
@@ -19,6 +21,8 @@ const DOMAINS: Record<string, Member> = {
   settings: joined(settingsDomain),
   wdac: joined(wdacDomain),
   declared: joined(declaredDomain),
+  apps: joined(appsDomain),
+  tracing: joined(tracingDomain),
 };
 
 function joined<Wishes>(domain: PolicyDomain<Wishes, SettingsContext>): Member {

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { AppsLedger } from "./apps-ledger.ts";
+import { CollectorsLedger } from "./collectors-ledger.ts";
 import { LiveJob } from "./job.ts";
 import { MdmState } from "./mdm.ts";
 import { DeviceQueue } from "./messages.ts";
@@ -61,6 +62,7 @@ export const DeviceRecord = z.object({
     profiles: z.array(z.object({ name: z.string(), hash: z.string() })),
   }),
   apps: AppsLedger,
+  collectors: CollectorsLedger.optional(),
   items: z.array(Item),
   jobs: z.array(LiveJob),
   /** From when each queue's handler must look at this device. The sweep acts on what is overdue. */

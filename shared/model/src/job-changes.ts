@@ -22,14 +22,21 @@ export function reviseJob(live: LiveJob, changes: Partial<Job>): LiveJob {
 }
 
 export function completeJob(live: LiveJob, now: number, result?: JsonObject): LiveJob {
-  return reviseJob(live, { status: { state: "completed", time: new Date(now).toISOString() }, result });
+  return reviseJob(live, {
+    status: { state: "completed", time: new Date(now).toISOString() },
+    result,
+    progress: undefined,
+  });
 }
 
 /** An error that did not come from the device has the subsystem "Muster". */
 export function failJob(live: LiveJob, now: number, error: JobError): LiveJob {
   const { errSubSystem = "Muster", errCode, errContext } = error;
   const time = new Date(now).toISOString();
-  return reviseJob(live, { status: { state: "failed", time, errSubSystem, errCode, errContext } });
+  return reviseJob(live, {
+    status: { state: "failed", time, errSubSystem, errCode, errContext },
+    progress: undefined,
+  });
 }
 
 export const isOpen = (live: LiveJob): boolean => live.job.status.state === "pending";

@@ -1,5 +1,7 @@
 import { z } from "zod";
 import { JsonObject } from "./json.ts";
+import { TwinLogStep } from "./log-steps.ts";
+import { CaptureLogs, CollectLogs, CollectorHold, DeleteLog, LogProgress, LogRequest } from "./logs.ts";
 import { FamilyName, Instant } from "./names.ts";
 
 /** The DM client's status object. */
@@ -27,6 +29,10 @@ export const Command = z.discriminatedUnion("type", [
   z.strictObject({ type: z.literal("reboot"), expiresInSeconds }),
   z.strictObject({ type: z.literal("unenroll"), expiresInSeconds }),
   z.strictObject({ type: z.literal("get"), uri: z.string().min(1).max(2048), expiresInSeconds }),
+  z.strictObject({ type: z.literal("listLogs"), expiresInSeconds }),
+  CollectLogs.extend({ expiresInSeconds }),
+  DeleteLog.extend({ expiresInSeconds }),
+  CaptureLogs.extend({ expiresInSeconds }),
 ]);
 export type Command = z.infer<typeof Command>;
 
@@ -48,14 +54,20 @@ export const Job = z.object({
     "reboot",
     "unenroll",
     "get",
+    "collector",
+    "listLogs",
+    "collectLogs",
+    "deleteLog",
+    "captureLogs",
   ]),
-  key: z.string().optional().describe("The app's family name, or the node's URI."),
+  key: z.string().optional().describe("The app's family name, the collector's name, or the node's URI."),
   desired: z.string().optional().describe('A version, "not installed" or "?".'),
   cause: JobCause,
   profile: z.string().optional(),
   createdAt: z.string(),
   attempts: z.int(),
   status: Status,
+  progress: LogProgress.optional().describe("Of a log job, while it is pending."),
   result: JsonObject.optional(),
 });
 export type Job = z.infer<typeof Job>;
@@ -69,6 +81,16 @@ export const LiveJob = z.object({
   /** For commands: the deadline, and the twin version and time at which the device took the command. */
   expiresAt: Instant.optional(),
   sent: z.object({ version: z.number(), at: Instant }).optional(),
+  logs: z
+    .object({
+      request: LogRequest,
+      /** Where the file arrives. Whoever knows the name can write there, so it is never shown. */
+      inbox: z.string(),
+      /** For twin devices. The hold lasts only while the job is open. */
+      hold: CollectorHold.optional(),
+      step: TwinLogStep.optional(),
+    })
+    .optional(),
 });
 export type LiveJob = z.infer<typeof LiveJob>;
 

@@ -39,7 +39,7 @@ export const PlanLine = z.object({
   action: PlanAction.describe(
     "`release`: no profile names the item any more; an app stays, and a setting is undone.",
   ),
-  kind: z.enum(["app", "inventory", "setting", "wdac", "declared"]),
+  kind: z.enum(["app", "inventory", "collector", "setting", "wdac", "declared"]),
   key: z.string(),
   from: z.string().optional(),
   to: z.string().optional(),

@@ -2,8 +2,10 @@ import { z } from "zod";
 import { DeclaredState } from "./declared.ts";
 import { Facts } from "./facts.ts";
 import { JsonObject } from "./json.ts";
+import { MdmAppsState } from "./mdm-apps.ts";
 import { Outbox } from "./mdm-outbox.ts";
 import { OmaDmState } from "./mdm-session.ts";
+import { TracingState } from "./mdm-tracing.ts";
 import { Instant } from "./names.ts";
 import { SettingsState } from "./settings-state.ts";
 import { WdacState } from "./wdac.ts";
@@ -61,6 +63,8 @@ export const MdmState = z.object({
   omaDm: OmaDmState.optional(),
   settings: SettingsState.optional(),
   wdac: WdacState.optional(),
+  apps: MdmAppsState.optional(),
+  tracing: TracingState.optional(),
   /** The second enrollment, over which declared configuration goes. */
   linked: z.object({ enrollment: Enrollment, omaDm: OmaDmState.optional() }).optional(),
   declared: DeclaredState.optional(),

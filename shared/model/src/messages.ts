@@ -1,7 +1,17 @@
 import { z } from "zod";
 
 /** Queues whose key is a device id. */
-export const DeviceQueue = z.enum(["refresh", "plan", "apps", "commands", "policy", "mdm", "results"]);
+export const DeviceQueue = z.enum([
+  "refresh",
+  "plan",
+  "apps",
+  "commands",
+  "logs",
+  "logfiles",
+  "policy",
+  "mdm",
+  "results",
+]);
 export type DeviceQueue = z.infer<typeof DeviceQueue>;
 
 /** The key of `fanout` is a manifest revision, and that of `dryrun` a plan id. */

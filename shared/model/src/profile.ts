@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Collector, CollectorLimits, CollectorQuery } from "./collector.ts";
 import { DeclaredDocument, DeclaredLimits } from "./declared.ts";
 import { DmClientSettings } from "./dm-client.ts";
 import { FactName, factTest } from "./facts.ts";
@@ -97,6 +98,15 @@ export const Profile = z.strictObject({
   target: Target,
   apps: z.array(ProfileApp).max(ProfileLimits.apps),
   inventory: InventoryQuery.optional(),
+  collectors: z
+    .array(Collector)
+    .max(CollectorLimits.collectors)
+    .refine(
+      (all) => new Set(all.map(({ name }) => name.toLowerCase())).size === all.length,
+      "two collectors have the same name",
+    )
+    .optional(),
+  collectorQuery: CollectorQuery.optional(),
   dmClient: DmClientSettings.optional(),
   settings: z.array(ProfileSetting).max(ProfileLimits.settings).optional(),
   declared: z

@@ -32,6 +32,8 @@ export interface Blobs {
 
   /** Lets a device read the blobs of one container, and nothing else. It may end before `expiresAt`. */
   readAccess(container: string, expiresAt: number): Promise<ReadAccess>;
+  /** An absolute URL at which a device can read one blob, and nothing else. */
+  readUrl(name: BlobName, expiresAt: number): Promise<string>;
   /** Lets a client write one blob, with Put Blob or with blocks. It may be relative to the API's URL. */
   uploadUrl(name: BlobName, expiresAt: number): Promise<string>;
 }

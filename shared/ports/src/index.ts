@@ -11,3 +11,4 @@ export * from "./queues.ts";
 export * from "./secrets.ts";
 export * from "./store.ts";
 export * from "./tracer.ts";
+export * from "./uploads.ts";

@@ -4,6 +4,7 @@ import type { Log } from "./log.ts";
 import type { DeadLetters, QueueSender } from "./queues.ts";
 import type { Store } from "./store.ts";
 import type { Tracer } from "./tracer.ts";
+import type { Uploads } from "./uploads.ts";
 
 /** What a host gives the services. Each service picks the ones it needs. */
 export interface Ports {
@@ -11,6 +12,7 @@ export interface Ports {
   queues: QueueSender & DeadLetters;
   hub: Hub;
   packages: Blobs;
+  uploads: Uploads;
   log: Log;
   tracer: Tracer;
   /** Milliseconds since the epoch. */

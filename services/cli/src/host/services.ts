@@ -1,6 +1,7 @@
 import { appWorker } from "@muster/app-worker";
 import type { RetryPolicy } from "@muster/apps";
 import { ingest } from "@muster/ingest";
+import { logsWorker } from "@muster/logs-worker";
 import { QueueName } from "@muster/model";
 import { planner } from "@muster/planner";
 import { policyWorker } from "@muster/policy-worker";
@@ -33,6 +34,7 @@ export function runServices(
     mdm,
     ...planner(ports),
     ...appWorker(ports, policy),
+    ...logsWorker(ports, policy),
     ...policyWorker(ports),
     ...reporter(ports),
   };

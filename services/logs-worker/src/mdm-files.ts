@@ -1,0 +1,5 @@
+import { type FleetPorts, finished, type StoredDevice, updateDevice } from "@muster/fleet";
+
+export function keepDownloads(worker: FleetPorts, stored: StoredDevice) {
+  return updateDevice(worker, stored, (record) => ({ record: finished(record, "logfiles"), wake: [] }));
+}
