@@ -22,6 +22,7 @@ export default defineConfig({
         SHARED,
       ),
       project("e2e", ["test/e2e/**/*.test.ts"], 90_000, SHARED),
+      project("slow", ["test/slow/**/*.test.ts"], 300_000),
       project("azure", ["test/azure/**/*.test.ts"], 120_000),
       project("infra", ["test/infra/**/*.test.ts"], 300_000),
       project("corpus", ["test/corpus/**/*.test.ts"], 90_000),
