@@ -1,18 +1,14 @@
 import { z } from "zod";
-import {
-  CollectorLimits,
-  CollectorName,
-  CollectorSettings,
-  LogPathPart,
-  ProviderGuid,
-  TraceLevel,
-} from "./collector.ts";
+import { CollectorLimits, CollectorName, CollectorSettings, LogPathPart, TraceLevel } from "./collector.ts";
 import { Instant, Sha256 } from "./names.ts";
 
 /** In the packages' account, where no device has a credential for it. */
 export const LOG_CONTAINER = "logs";
 
 export const MAX_CAPTURE_SECONDS = 86_400;
+
+/** Every capture uses this collector, because the DM client never deletes one. No profile may. */
+export const CAPTURE_COLLECTOR = "MusterCapture";
 
 /** A trace that Muster has fetched and checked. Its id is that of the job that fetched it. */
 export const LogFile = z.object({
@@ -25,6 +21,35 @@ export const LogFile = z.object({
   collectedAt: z.string(),
 });
 export type LogFile = z.infer<typeof LogFile>;
+
+/** The result of `collectLogs` and `captureLogs`. */
+export const CollectedLog = LogFile.pick({
+  collector: true,
+  fileName: true,
+  size: true,
+  sha256: true,
+}).extend({
+  logId: z.string(),
+  deleted: z.boolean().optional(),
+});
+export type CollectedLog = z.infer<typeof CollectedLog>;
+
+/** The result of `listLogs`. */
+export const DeviceLogs = z.object({
+  files: z.array(
+    z
+      .object({
+        collector: z.string(),
+        folder: z.string(),
+        fileName: z.string(),
+        running: z.boolean(),
+        size: z.number(),
+      })
+      .partial(),
+  ),
+  omitted: z.int().optional(),
+});
+export type DeviceLogs = z.infer<typeof DeviceLogs>;
 
 export const CollectLogs = z.strictObject({
   type: z.literal("collectLogs"),
@@ -48,9 +73,18 @@ export const CaptureLogs = z.strictObject({
   providers: z
     .array(
       z.strictObject({
-        guid: ProviderGuid,
+        guid: z
+          .string()
+          .regex(
+            /^\s*\{?[\dA-Fa-f]{8}(-[\dA-Fa-f]{4}){3}-[\dA-Fa-f]{12}\}?\s*$/,
+            "a provider is a GUID, such as 2F07E2EE-15DB-40F1-90EF-9D7BA282188A",
+          ),
         traceLevel: TraceLevel.optional().describe("Default: verbose."),
-        keywords: z.string().max(18).optional().describe("Up to 16 hex digits. Default: all events."),
+        keywords: z
+          .string()
+          .regex(/^\s*((0[xX])?[\dA-Fa-f]{1,16})?\s*$/, "keywords are up to 16 hex digits, such as 0x10")
+          .optional()
+          .describe("Up to 16 hex digits, with or without 0x. Default: all events."),
       }),
     )
     .min(1)
@@ -59,6 +93,7 @@ export const CaptureLogs = z.strictObject({
   logFileSizeLimitMB: CollectorSettings.shape.logFileSizeLimitMB.optional().describe("Default: 64."),
   traceLogFileMode: CollectorSettings.shape.traceLogFileMode.optional().describe("Default: sequential."),
 });
+export type CaptureLogs = z.infer<typeof CaptureLogs>;
 
 /** A log command with its defaults filled in, as its job keeps it. */
 export const LogRequest = z.discriminatedUnion("type", [

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { getFault } from "@muster/dmclient";
 import { createOnce, isLive, jobs, Term, updateDevice } from "@muster/fleet";
 import {
+  CAPTURE_COLLECTOR,
   type Channel,
   Command,
   DeviceId,
@@ -13,6 +14,7 @@ import {
   pageOf,
   Status,
 } from "@muster/model";
+import { logWorkOf } from "../log-commands.ts";
 import { PageQuery, queryPage } from "../paging.ts";
 import { ApiError, refusal } from "../problems.ts";
 import { route } from "../route.ts";
@@ -23,17 +25,35 @@ const MAX_OPEN_COMMANDS = 20;
 // Without push, an MDM device may check in only once a day.
 const DEFAULT_EXPIRY_SECONDS: Record<Channel, number> = { twin: 3600, mdm: 2 * 86_400 };
 
+const logTakers = (queue: DeviceQueue) => ({
+  listLogs: [queue],
+  collectLogs: [queue],
+  deleteLog: [queue],
+  captureLogs: [queue],
+});
+
 /** The commands of each channel, and the queues that take them. */
 const TAKERS: Record<Channel, Partial<Record<Command["type"], DeviceQueue[]>>> = {
-  twin: { startApp: ["commands"], stopApp: ["commands"], updateDmApp: ["commands"], sync: ["plan", "apps"] },
-  mdm: { sync: ["plan", "mdm"], reboot: ["mdm"], unenroll: ["mdm"], get: ["mdm"] },
+  twin: {
+    startApp: ["commands"],
+    stopApp: ["commands"],
+    updateDmApp: ["commands"],
+    sync: ["plan", "apps"],
+    ...logTakers("logfiles"),
+  },
+  mdm: { sync: ["plan", "mdm"], reboot: ["mdm"], unenroll: ["mdm"], get: ["mdm"], ...logTakers("mdm") },
 };
 
-function takersOf({ id, channel, mdm }: DeviceRecord, { type }: Command): DeviceQueue[] {
+const hasCollectors = ({ collectors, items }: DeviceRecord): boolean =>
+  collectors !== undefined || items.some(({ kind }) => kind === "collector");
+
+function takersOf(record: DeviceRecord, { type }: Command): DeviceQueue[] {
+  const { id, channel, mdm } = record;
   if (mdm?.enrollment.ended) throw new ApiError(409, `device ${id} is unenrolled`);
 
   const queues = TAKERS[channel][type];
-  if (queues) return queues;
+  if (queues)
+    return type === "sync" && channel === "twin" && hasCollectors(record) ? [...queues, "logs"] : queues;
   throw new ApiError(
     422,
     `${id} is on the ${channel} channel, whose commands are ${Object.keys(TAKERS[channel]).join(", ")}`,
@@ -41,6 +61,8 @@ function takersOf({ id, channel, mdm }: DeviceRecord, { type }: Command): Device
 }
 
 function keyOf(command: Command): string | undefined {
+  if (command.type === "captureLogs") return CAPTURE_COLLECTOR;
+  if ("collector" in command) return command.collector;
   if (command.type !== "get") return "pkgFamilyName" in command ? command.pkgFamilyName : undefined;
 
   const uri = command.uri.trim();
@@ -62,14 +84,20 @@ export const jobRoutes = [
     errors: {
       ...NO_SUCH_DEVICE,
       409: `The device is unenrolled, or has ${MAX_OPEN_COMMANDS} commands waiting.`,
-      422: "The command is not one of the device's channel.",
+      422: "The command, or a field of it, is not for the device's channel.",
     },
     async handle(context, { param, body: command, reply }) {
       const stored = await liveDevice(context.store, param("id"));
       const now = context.now();
       const key = keyOf(command);
+      const opened = openJob(
+        { deviceId: stored.id, kind: command.type, key, cause: "command" },
+        randomUUID(),
+        now,
+      );
       const live = {
-        ...openJob({ deviceId: stored.id, kind: command.type, key, cause: "command" }, randomUUID(), now),
+        ...opened,
+        logs: logWorkOf(command, opened.job.id, stored.value),
         expiresAt: now + (command.expiresInSeconds ?? DEFAULT_EXPIRY_SECONDS[stored.value.channel]) * 1000,
       };
 
