@@ -4,7 +4,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import { fileSecrets, openDatabase, openFileBlobs } from "@muster/embedded";
+import { fileSecrets, openDatabase, openFileStorage } from "@muster/embedded";
 import {
   blobNameOf,
   DEFAULT_CERT_STORE,
@@ -37,11 +37,11 @@ export async function openRig(size: number) {
   const database = await openDatabase({ dataDir: folder });
   const { hub } = database;
 
-  let endpoint = "";
+  let origin = "";
   const secrets = fileSecrets(join(folder, "secrets"));
-  const packages = await openFileBlobs({ dir: join(folder, "blobs"), secrets, endpoint: () => endpoint });
+  const { packages, uploads } = await openFileStorage({ dataDir: folder, secrets, origin: () => origin });
   const http = await listenHttp(packages.fetch, "127.0.0.1", 0);
-  endpoint = `http://127.0.0.1:${http.port}/blobs`;
+  origin = `http://127.0.0.1:${http.port}`;
 
   async function stored(content: Buffer, extension: FileExtension): Promise<FileRef> {
     const sha256 = createHash("sha256").update(content).digest("hex");
@@ -62,6 +62,7 @@ export async function openRig(size: number) {
   return {
     database,
     packages,
+    uploads,
     fleet,
 
     start: () =>

@@ -81,9 +81,18 @@ function counting<T extends object>(port: T, name: string, calls: Record<string,
 
 /** Ends when every device is compliant, and every job and tag has been written. */
 export async function musterRollout(rig: Rig, count: boolean): Promise<Run> {
-  const { database, packages } = rig;
+  const { database, packages, uploads } = rig;
   const { store, queues, hub } = database;
-  const plain: Ports = { store, queues, hub, packages, log: silentLog, tracer: noTracer, now: Date.now };
+  const plain: Ports = {
+    store,
+    queues,
+    hub,
+    packages,
+    uploads,
+    log: silentLog,
+    tracer: noTracer,
+    now: Date.now,
+  };
 
   const calls: Record<string, number> = {};
   const counted = {

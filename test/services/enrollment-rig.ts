@@ -10,6 +10,7 @@ import { noTracer, silentLog } from "@muster/ports";
 import { children, el, find, findAll, parseXml, textAt, writeXml } from "@muster/xml";
 import { expect, onTestFinished } from "vitest";
 import { newCsr, renewalRequest } from "../support/openssl.ts";
+import { servedStorage } from "../support/storage.ts";
 import { temporaryFolder } from "../support/temporary.ts";
 
 export const ORIGIN = "https://mdm.example.com";
@@ -124,14 +125,16 @@ export async function startEnrollment(options = {}) {
         : (...args) => target[method](...args),
   });
   const secrets = fileSecrets(join(folder, "secrets"));
+  const now = () => Date.now() + skew;
   const ports = {
+    ...(await servedStorage(folder, secrets, now)),
     store,
     queues,
     hub,
     secrets,
     log: silentLog,
     tracer: noTracer,
-    now: () => Date.now() + skew,
+    now,
   };
 
   const instance = () =>

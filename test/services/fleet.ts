@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { adminToken, api } from "@muster/api";
 import { defaultRetryPolicy } from "@muster/apps";
 import { createClient } from "@muster/client";
-import { fileSecrets, openDatabase, openFileBlobs } from "@muster/embedded";
+import { fileSecrets, openDatabase, openFileStorage } from "@muster/embedded";
 import { devices } from "@muster/fleet";
 import { gateway, readGatewaySettings } from "@muster/gateway";
 import { PACKAGE_CONTAINER } from "@muster/model";
@@ -40,16 +40,12 @@ export async function startFleet() {
   const database = await openDatabase({ dataDir: join(folder, "data"), redeliveryMs: 2 });
   const { hub, store, queues } = database;
 
-  let endpoint = "";
+  let origin = "";
   let skew = 0;
   const now = () => Date.now() + skew;
   const secrets = fileSecrets(join(folder, "secrets"));
-  const packages = await openFileBlobs({
-    dir: join(folder, "blobs"),
-    secrets,
-    endpoint: () => endpoint,
-    now,
-  });
+  const storage = await openFileStorage({ dataDir: folder, secrets, origin: () => origin, now });
+  const { packages, uploads } = storage;
 
   /** The services' calls to their ports, and hooks to disturb them. The API's calls are not included. */
   const calls = [];
@@ -60,12 +56,13 @@ export async function startFleet() {
       return faults.around(method, args, call);
     });
 
-  const plain = { store, queues, hub, packages, log: silentLog, tracer: noTracer, now };
+  const plain = { store, queues, hub, packages, uploads, log: silentLog, tracer: noTracer, now };
   const ports = {
     ...plain,
     store: watch(store, "store"),
     queues: watch(queues, "queues"),
     hub: watch(hub, "hub"),
+    uploads: watch(uploads, "uploads"),
   };
   const changes = {
     consume: (handler) => database.changes.consume((batch) => handler(faults.events(batch))),
@@ -81,13 +78,9 @@ export async function startFleet() {
   );
 
   const handle = api(plain, { authenticate: adminToken("token"), secrets });
-  const http = await listenHttp(
-    (request) => (request.url.includes("/blobs/") ? packages.fetch(request) : handle(request)),
-    "127.0.0.1",
-    0,
-  );
-  endpoint = `http://127.0.0.1:${http.port}/blobs`;
-  const client = createClient({ url: `http://127.0.0.1:${http.port}`, token: "token" });
+  const http = await listenHttp((request) => storage.answer(request) ?? handle(request), "127.0.0.1", 0);
+  origin = `http://127.0.0.1:${http.port}`;
+  const client = createClient({ url: origin, token: "token" });
 
   const simulated = [];
   onTestFinished(async () => {
@@ -128,7 +121,10 @@ export async function startFleet() {
     store,
     queues,
     packages,
+    uploads,
     secrets,
+    /** Unwatched, with the services' clock: for a gateway or another service that a test starts itself. */
+    ports: { ...plain, secrets },
     calls,
     faults,
     sweep: sweep(ports),

@@ -10,6 +10,7 @@ import { noTracer } from "@muster/ports";
 import { AlertType, contentTypes, decodeMessage, encodeMessage, flattenCommands } from "@muster/syncml";
 import { expect, onTestFinished } from "vitest";
 import { newRsaKey } from "../support/openssl.ts";
+import { servedStorage } from "../support/storage.ts";
 import { temporaryFolder } from "../support/temporary.ts";
 
 export const ADDRESS = "https://mdm.example.test/ManagementServer/MDM.svc";
@@ -58,13 +59,16 @@ export async function startGateway(env = {}, fetch = () => Promise.reject(new Er
       return database.store[name](collection, ...rest);
     };
   const write = (fields, message) => logged.push({ ...fields, message });
+  const secrets = fileSecrets(join(folder, "secrets"));
+  const now = () => Date.now() + skew;
   const plain = {
+    ...(await servedStorage(folder, secrets, now)),
     store: database.store,
     queues: { send: async (queue) => void woken.push(queue) },
-    secrets: fileSecrets(join(folder, "secrets")),
+    secrets,
     log: { debug: write, info: write, warn: write, error: write },
     tracer: noTracer,
-    now: () => Date.now() + skew,
+    now,
   };
   const ports = { ...plain, store: { get: watched("get"), put: watched("put"), query: watched("query") } };
   const options = { publicUrl: () => new URL(ADDRESS).origin, settings: readGatewaySettings(env), fetch };
@@ -242,5 +246,5 @@ export async function startGateway(env = {}, fetch = () => Promise.reject(new Er
   const skip = (ms) => {
     skew += ms;
   };
-  return { post, enroll, settled, skip, calls, woken, logged, faults, secrets: plain.secrets };
+  return { post, enroll, settled, skip, calls, woken, logged, faults, secrets, ports: plain };
 }

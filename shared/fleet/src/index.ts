@@ -18,6 +18,7 @@ export {
 } from "./enrollment-tokens.ts";
 export { type DmCredential, dmCredentials, type KeyRing, keyRing } from "./keys.ts";
 export { fromLinkedView, isLinkedCertificate, linkedView } from "./linked-view.ts";
+export { deleteLog, findLog, keepLog, type LogPorts, LogRefused, readLog } from "./log-files.ts";
 export { type ManifestEdit, type Revised, readManifest, revise, writeManifest } from "./manifest.ts";
 export * from "./mdm-updates.ts";
 export { memo } from "./memo.ts";

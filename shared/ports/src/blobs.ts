@@ -17,7 +17,7 @@ export interface ReadAccess {
   expiresAt: number;
 }
 
-/** One storage account. Blob names are case-sensitive. */
+/** One storage account. Blob names are case-sensitive. No credential is made for `LOG_CONTAINER`. */
 export interface Blobs {
   /** The account's URL as devices reach it, without a trailing slash. */
   readonly endpoint: string;

@@ -1,4 +1,5 @@
 // What services need from a back end. Ports promise only what Azure gives.
+export * from "./blob-names.ts";
 export * from "./blobs.ts";
 export * from "./change-stream.ts";
 export * from "./device-connection.ts";

@@ -5,13 +5,12 @@ import { adminToken, api } from "@muster/api";
 import type { Catalog } from "@muster/ddf";
 import type { MdmFetch } from "@muster/edge";
 import {
-  BLOBS_PATH,
   type EmbeddedHub,
   ensureTls,
   fileSecrets,
   listenMqtt,
   openDatabase,
-  openFileBlobs,
+  openFileStorage,
 } from "@muster/embedded";
 import type { Ports, Secrets } from "@muster/ports";
 import { createMetrics, type Telemetry } from "@muster/telemetry";
@@ -63,9 +62,10 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
   const { ca, caPath } = await trustFor(dataDir, authority, ownTls?.root);
   const token = options.token ?? (await storedToken(secrets));
 
-  let endpoint = "";
-  const packages = await openFileBlobs({ dir: join(dataDir, "blobs"), secrets, endpoint: () => endpoint });
-  const ports: Ports = { store, queues, hub, packages, log, tracer, now: Date.now };
+  let storageOrigin = "";
+  const storage = await openFileStorage({ dataDir, secrets, origin: () => storageOrigin });
+  const { packages, uploads } = storage;
+  const ports: Ports = { store, queues, hub, packages, uploads, log, tracer, now: Date.now };
 
   const metrics = createMetrics();
   const depths = (part: "waiting" | "deadLetters") => async () =>
@@ -86,9 +86,7 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
   const mdmUrl = () => origin;
   const mdm = mdmServices({ ...ports, secrets }, options.mdm, { enrollment: mdmUrl, gateway: mdmUrl });
 
-  const isBlob = (request: Request) => new URL(request.url).pathname.startsWith(`${BLOBS_PATH}/`);
-  const forDevices: MdmFetch = (request, peer) =>
-    isBlob(request) ? packages.fetch(request) : mdm.fetch(request, peer);
+  const forDevices: MdmFetch = (request, peer) => storage.answer(request) ?? mdm.fetch(request, peer);
   const identity = ownTls ?? { key, cert };
   const { proxies } = options.mdm;
   const https = await listenMdm(
@@ -107,8 +105,7 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
     ports,
     metrics,
   );
-  const forOperators = (request: Request) =>
-    isBlob(request) ? packages.fetch(request) : operations(request);
+  const forOperators = (request: Request) => storage.answer(request) ?? operations(request);
   const http = teardown.add(
     await onPort(host, options.ports.api, (port) => listenHttp(forOperators, host, port)),
   );
@@ -120,8 +117,8 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
     ca: caPath,
     ...(redirect && { http: `http://${withPort(deviceHost, redirect)}` }),
   };
-  // Packages cross a network only over TLS.
-  endpoint = `${isLoopback(host) && !publicUrl ? ready.api : ready.mdm}${BLOBS_PATH}`;
+  // Packages and traces cross a network only over TLS.
+  storageOrigin = isLoopback(host) && !publicUrl ? ready.api : ready.mdm;
   services.add(runServices(ports, database, { mdm: mdm.mdm, metrics }));
 
   await writeServerFile(dataDir, { api: ready.api, token, ca: caPath, pid: process.pid });

@@ -7,9 +7,16 @@ import {
   StorageSharedKeyCredential,
 } from "@azure/storage-blob";
 import { PACKAGE_CONTAINER } from "@muster/model";
-import { type BlobName, type Blobs, messageOf, ThrottledError } from "@muster/ports";
+import {
+  type BlobName,
+  type Blobs,
+  checkBlobName,
+  checkShareable,
+  isBlobName,
+  messageOf,
+  ThrottledError,
+} from "@muster/ports";
 import type { Connection } from "../connection.ts";
-import { checkBlobName, checkContainer, isBlobName } from "./names.ts";
 import { accountKeySigner, delegationSigner, type Signer } from "./signers.ts";
 
 const Status = { Unauthorized: 401, Forbidden: 403, NotFound: 404, PastTheEnd: 416, Busy: 503 } as const;
@@ -47,10 +54,17 @@ export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): A
   }
 
   async function readAccess(containerName: string, until: number) {
-    checkContainer(containerName);
+    checkShareable(containerName);
     const permissions = ContainerSASPermissions.from({ read: true });
     const { query, expiresAt } = await sign({ containerName, permissions }, until);
     return { connectionString: `BlobEndpoint=${endpoint};SharedAccessSignature=${query}`, expiresAt };
+  }
+
+  async function signedUrl(name: BlobName, permissions: BlobSASPermissions, until: number) {
+    checkShareable(name.container);
+    const { url } = clientOf(name);
+    const { query } = await sign({ containerName: name.container, blobName: name.blob, permissions }, until);
+    return `${url}?${query}`;
   }
 
   return {
@@ -105,15 +119,8 @@ export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): A
         .catch(failed(placeOf(name)));
     },
 
-    async uploadUrl(name, until) {
-      const { url } = clientOf(name);
-      const permissions = BlobSASPermissions.from({ write: true });
-      const { query } = await sign(
-        { containerName: name.container, blobName: name.blob, permissions },
-        until,
-      );
-      return `${url}?${query}`;
-    },
+    readUrl: (name, until) => signedUrl(name, BlobSASPermissions.from({ read: true }), until),
+    uploadUrl: (name, until) => signedUrl(name, BlobSASPermissions.from({ write: true }), until),
 
     async check() {
       await service

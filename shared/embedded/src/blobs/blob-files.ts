@@ -1,10 +1,15 @@
 import { createHash } from "node:crypto";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { MAX_FILE_BYTES } from "@muster/model";
-import { type BlobInfo, type BlobName, NewerFormatError, TooLargeError } from "@muster/ports";
+import {
+  type BlobInfo,
+  type BlobName,
+  checkBlobName,
+  isBlobName,
+  NewerFormatError,
+  TooLargeError,
+} from "@muster/ports";
 import { hasCode, replaceFile, syncFolder } from "./durable-file.ts";
-import { checkBlobName, fileNameOf, isBlobName } from "./names.ts";
 
 export interface StoredBlob extends BlobInfo {
   modified: Date;
@@ -24,11 +29,17 @@ const HEADER_BYTES = HASH_AT + HASH_BYTES;
 
 const CHUNK_BYTES = 128 * 1024;
 
+/** A hash cannot leave its folder, be too long, name a Windows device, or differ from another only by case. */
+export function fileNameOf({ container, blob }: BlobName): string {
+  return createHash("sha256").update(`${container}/${blob}`).digest("hex");
+}
+
 /** Whole blobs on disk, one file each. */
 export class BlobFiles {
   constructor(
     private readonly folder: string,
     private readonly scratch: string,
+    readonly maxBytes: number,
   ) {}
 
   async stat(name: BlobName): Promise<StoredBlob | undefined> {
@@ -53,8 +64,7 @@ export class BlobFiles {
       const result = await withFile(path, async (file, etag) =>
         etag === blob.etag ? file.read(buffer, 0, buffer.length, HEADER_BYTES + position) : undefined,
       );
-      if (!result?.bytesRead)
-        throw new Error(`The blob ${name.container}/${name.blob} changed while it was read`);
+      if (!result?.bytesRead) throw new Error(`The blob ${name.blob} changed while it was read`);
 
       position += result.bytesRead;
       yield buffer.subarray(0, result.bytesRead);
@@ -71,7 +81,7 @@ export class BlobFiles {
 
       for await (const chunk of content) {
         size += Buffer.byteLength(chunk);
-        if (size > MAX_FILE_BYTES) throw new TooLargeError(`A blob holds at most ${MAX_FILE_BYTES} bytes`);
+        if (size > this.maxBytes) throw new TooLargeError(`A blob holds at most ${this.maxBytes} bytes`);
         hash.update(chunk);
         await file.writeFile(chunk);
       }

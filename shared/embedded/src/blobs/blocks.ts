@@ -2,16 +2,13 @@ import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { digest, MAX_FILE_BYTES } from "@muster/model";
+import { digest } from "@muster/model";
 import type { BlobName } from "@muster/ports";
-import type { BlobFiles, StoredBlob } from "./blob-files.ts";
+import { type BlobFiles, fileNameOf, type StoredBlob } from "./blob-files.ts";
 import { BlobError } from "./errors.ts";
-import { fileNameOf } from "./names.ts";
 
 export const ABANDONED_AFTER_MS = 6 * 3_600_000;
 const MAX_STAGED_BLOCKS = 100_000;
-// Room for an abandoned attempt beside the present one.
-const MAX_STAGED_BYTES = 2 * MAX_FILE_BYTES;
 
 interface Block {
   path: string;
@@ -44,11 +41,10 @@ export class StagedBlocks {
           `A blob has at most ${MAX_STAGED_BLOCKS} uncommitted blocks.`,
         );
       }
-      if (upload.bytes + size > MAX_STAGED_BYTES) {
-        throw new BlobError(
-          "RequestBodyTooLarge",
-          `A blob has at most ${MAX_STAGED_BYTES} uncommitted bytes.`,
-        );
+      // Room for an abandoned attempt beside the present one.
+      const room = 2 * this.files.maxBytes;
+      if (upload.bytes + size > room) {
+        throw new BlobError("RequestBodyTooLarge", `A blob has at most ${room} uncommitted bytes.`);
       }
 
       const block = { path: join(this.scratch, `${randomUUID()}.block`), size };
@@ -82,8 +78,8 @@ export class StagedBlocks {
           "The list names a block that is not here. Upload the file again.",
         );
       }
-      if (blocks.reduce((sum, block) => sum + block.size, 0) > MAX_FILE_BYTES) {
-        throw new BlobError("RequestBodyTooLarge", `A blob holds at most ${MAX_FILE_BYTES} bytes.`);
+      if (blocks.reduce((sum, block) => sum + block.size, 0) > this.files.maxBytes) {
+        throw new BlobError("RequestBodyTooLarge", `A blob holds at most ${this.files.maxBytes} bytes.`);
       }
 
       upload.lastCommit = { list, blob: this.assemble(name, upload, ids, blocks) };

@@ -1,21 +1,27 @@
-import { randomBytes, randomUUID } from "node:crypto";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import type { BlobName, Blobs, Secrets } from "@muster/ports";
+import { MAX_FILE_BYTES } from "@muster/model";
+import {
+  type BlobName,
+  type Blobs,
+  checkBlobName,
+  checkShareable,
+  isBlobName,
+  type Secrets,
+} from "@muster/ports";
 import { BlobFiles } from "./blob-files.ts";
 import { StagedBlocks } from "./blocks.ts";
 import { download } from "./download.ts";
 import { makePrivateFolder } from "./durable-file.ts";
-import { BlobError, errorResponse } from "./errors.ts";
-import { checkBlobName, checkContainer, isBlobName } from "./names.ts";
-import { grant, SERVICE_VERSION, verify } from "./signed-access.ts";
+import { BlobError } from "./errors.ts";
+import { asBlobService, nameIn } from "./service.ts";
+import { containerAccess, grant, type Permission, signingKey, verify } from "./signed-access.ts";
 import { upload } from "./upload.ts";
 
 export const BLOBS_PATH = "/blobs";
 
 const KEY_SECRET = "blob-signing-key";
-const KEY_BYTES = 32;
 
 export interface FileBlobs extends Blobs {
   /** Answers a request under `BLOBS_PATH` as Blob Storage would. Rejects only on a fault of the server's. */
@@ -26,14 +32,14 @@ export interface FileBlobsOptions {
   /** Opening it discards unfinished uploads, so no other process may be using it. */
   dir: string;
   secrets: Secrets;
-  /** The URL at which devices reach `BLOBS_PATH`. */
+  /** The URL at which devices reach `fetch`. */
   endpoint: () => string;
   now?: () => number;
 }
 
 export async function openFileBlobs(options: FileBlobsOptions): Promise<FileBlobs> {
   const { dir, secrets, endpoint, now = Date.now } = options;
-  const key = await signingKey(secrets);
+  const key = await signingKey(secrets, KEY_SECRET);
 
   const folder = join(dir, "content");
   const scratch = join(dir, "unfinished");
@@ -41,12 +47,12 @@ export async function openFileBlobs(options: FileBlobsOptions): Promise<FileBlob
   await makePrivateFolder(folder);
   await makePrivateFolder(scratch);
 
-  const files = new BlobFiles(folder, scratch);
+  const files = new BlobFiles(folder, scratch, MAX_FILE_BYTES);
   const blocks = new StagedBlocks(files, scratch);
 
   async function route(request: Request): Promise<Response> {
     const { pathname, searchParams: query } = new URL(request.url);
-    const name = nameIn(pathname);
+    const name = nameIn(pathname, BLOBS_PATH);
     const permission = verify(key, name, query, now());
 
     const reads = request.method === "GET" || request.method === "HEAD";
@@ -64,6 +70,13 @@ export async function openFileBlobs(options: FileBlobsOptions): Promise<FileBlob
       );
     }
     return download(files, name, request);
+  }
+
+  function signedPath(name: BlobName, permission: Permission, expiresAt: number): string {
+    checkShareable(name.container);
+    checkBlobName(name);
+    const blob = name.blob.split("/").map(encodeURIComponent).join("/");
+    return `/${name.container}/${blob}?${grant(key, name, permission, expiresAt)}`;
   }
 
   return {
@@ -100,54 +113,12 @@ export async function openFileBlobs(options: FileBlobsOptions): Promise<FileBlob
     delete: (name) => files.delete(name),
 
     async readAccess(container, expiresAt) {
-      checkContainer(container);
-      const signature = grant(key, { container }, "r", expiresAt);
-      return {
-        connectionString: `BlobEndpoint=${endpoint()};SharedAccessSignature=${signature}`,
-        // A signature's expiry has no fraction of a second.
-        expiresAt: Math.floor(expiresAt / 1000) * 1000,
-      };
+      checkShareable(container);
+      return containerAccess(key, { endpoint: endpoint(), container }, "r", expiresAt);
     },
 
-    async uploadUrl(name, expiresAt) {
-      checkBlobName(name);
-      const blob = name.blob.split("/").map(encodeURIComponent).join("/");
-      return `${BLOBS_PATH}/${name.container}/${blob}?${grant(key, name, "w", expiresAt)}`;
-    },
-
-    async fetch(request) {
-      const response = await route(request).catch((error: unknown) => {
-        if (error instanceof BlobError) return errorResponse(error, request.method);
-        throw error;
-      });
-      response.headers.set("x-ms-request-id", randomUUID());
-      response.headers.set("x-ms-version", SERVICE_VERSION);
-      return response;
-    },
+    readUrl: async (name, expiresAt) => `${endpoint()}${signedPath(name, "r", expiresAt)}`,
+    uploadUrl: async (name, expiresAt) => `${BLOBS_PATH}${signedPath(name, "w", expiresAt)}`,
+    fetch: asBlobService(route),
   };
-}
-
-function nameIn(pathname: string): BlobName {
-  if (!pathname.startsWith(`${BLOBS_PATH}/`))
-    throw new BlobError("InvalidUri", "The path names no container.");
-
-  const [container = "", ...blob] = pathname.slice(BLOBS_PATH.length + 1).split("/");
-  try {
-    return { container, blob: decodeURIComponent(blob.join("/")) };
-  } catch {
-    throw new BlobError("InvalidUri", "The path has a broken percent escape.");
-  }
-}
-
-async function signingKey(secrets: Secrets): Promise<Buffer> {
-  const stored = await secrets.get(KEY_SECRET);
-  if (stored === undefined) {
-    const key = randomBytes(KEY_BYTES);
-    await secrets.set(KEY_SECRET, key.toString("base64"));
-    return key;
-  }
-
-  const key = Buffer.from(stored, "base64");
-  if (key.length === KEY_BYTES) return key;
-  throw new Error(`The secret ${KEY_SECRET} is not ${KEY_BYTES} bytes in base64. Restore it from a backup.`);
 }

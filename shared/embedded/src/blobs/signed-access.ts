@@ -1,8 +1,10 @@
-import { createHmac, timingSafeEqual } from "node:crypto";
-import type { BlobName } from "@muster/ports";
+import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
+import type { BlobName, ReadAccess, Secrets } from "@muster/ports";
 import { BlobError } from "./errors.ts";
 
 export const SERVICE_VERSION = "2017-04-17";
+
+const KEY_BYTES = 32;
 
 export type Permission = "r" | "w";
 
@@ -24,6 +26,21 @@ export function grant(key: Buffer, scope: Scope, permission: Permission, expires
   return query.toString();
 }
 
+/** A connection string for one container. */
+export function containerAccess(
+  key: Buffer,
+  { endpoint, container }: { endpoint: string; container: string },
+  permission: Permission,
+  expiresAt: number,
+): ReadAccess {
+  const query = grant(key, { container }, permission, expiresAt);
+  return {
+    connectionString: `BlobEndpoint=${endpoint};SharedAccessSignature=${query}`,
+    // A signature's expiry has no fraction of a second.
+    expiresAt: Math.floor(expiresAt / 1000) * 1000,
+  };
+}
+
 /** The permission that the query holds over `name`. Throws when it holds none. */
 export function verify(key: Buffer, name: BlobName, query: URLSearchParams, now: number): string | null {
   const scope = query.get("sr") === "c" ? { container: name.container } : name;
@@ -41,4 +58,18 @@ export function verify(key: Buffer, name: BlobName, query: URLSearchParams, now:
 function signature(key: Buffer, scope: Scope, query: URLSearchParams): string {
   const fields = [scope.container, scope.blob, ...["sv", "sr", "sp", "se"].map((name) => query.get(name))];
   return createHmac("sha256", key).update(JSON.stringify(fields)).digest("base64");
+}
+
+/** Made at first use. Each account has its own, so that no signature holds in another. */
+export async function signingKey(secrets: Secrets, name: string): Promise<Buffer> {
+  const stored = await secrets.get(name);
+  if (stored === undefined) {
+    const key = randomBytes(KEY_BYTES);
+    await secrets.set(name, key.toString("base64"));
+    return key;
+  }
+
+  const key = Buffer.from(stored, "base64");
+  if (key.length === KEY_BYTES) return key;
+  throw new Error(`The secret ${name} is not ${KEY_BYTES} bytes in base64. Restore it from a backup.`);
 }

@@ -1,5 +1,4 @@
 import { createHash } from "node:crypto";
-import { MAX_FILE_BYTES } from "@muster/model";
 import type { BlobName } from "@muster/ports";
 import type { BlobFiles, StoredBlob } from "./blob-files.ts";
 import { isBlockId, MAX_BLOCK_LIST_BYTES, readBlockList } from "./block-list.ts";
@@ -32,14 +31,14 @@ export async function upload(
         const code = type === null ? "MissingRequiredHeader" : "InvalidHeaderValue";
         throw new BlobError(code, "x-ms-blob-type must be BlockBlob.");
       }
-      return created(await files.write(name, bodyOf(request, MAX_FILE_BYTES).content));
+      return created(await files.write(name, bodyOf(request, files.maxBytes).content));
     }
     case "block": {
       const id = query.get("blockid") ?? "";
       if (!isBlockId(id)) {
         throw new BlobError("InvalidQueryParameterValue", "blockid must be 1 to 64 bytes in base64.");
       }
-      const { size, content } = bodyOf(request, MAX_BLOCK_BYTES);
+      const { size, content } = bodyOf(request, Math.min(MAX_BLOCK_BYTES, files.maxBytes));
       await blocks.stage(name, id, size, content);
       return created();
     }
