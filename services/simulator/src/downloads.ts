@@ -5,7 +5,7 @@ import https from "node:https";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { readConnectionString } from "./connection-string.ts";
+import { blobUrl } from "./blob-url.ts";
 import { type DownloadedFile, identifyFile } from "./manifest.ts";
 
 /** Fetches a package, dependency or certificate. The message of a rejection ends up in the twin. */
@@ -45,21 +45,6 @@ export function downloadPackages(
     }
   };
   return options.cache ? cached(source) : source;
-}
-
-function blobUrl(connectionString: string, container: string, blob: string): URL {
-  const settings = readConnectionString(connectionString);
-  const endpoint = settings.get("blobendpoint") ?? "";
-  const signature = settings.get("sharedaccesssignature");
-  if (!/^https?:\/\//i.test(endpoint) || !URL.canParse(endpoint) || !signature) {
-    throw new Error("the simulator needs a connection string with BlobEndpoint and SharedAccessSignature");
-  }
-
-  const url = new URL(endpoint);
-  const path = [container, ...blob.split("/")].map(encodeURIComponent).join("/");
-  url.pathname = `${url.pathname.replace(/\/$/, "")}/${path}`;
-  url.search = signature;
-  return url;
 }
 
 /** A zip's index is at its end, and a package can be larger than memory. */

@@ -14,9 +14,19 @@ export interface Faults {
   dropReports?: number;
   /** The next N desired patches are missed, as in a reconnect inside the device SDK. */
   missPatches?: number;
+  /** The next N applies of `eventTracingCollectors` fail, and change nothing. */
+  failCollectors?: number;
+  /** The next N uploads break off halfway. */
+  cutUploads?: number;
+  /** Each upload calls this halfway, and waits for it. */
+  midUpload?: () => void | Promise<void>;
+  /** The next N deletions leave the file. */
+  failDeletes?: number;
 }
 
-export function strikes(faults: Faults, name: Exclude<keyof Faults, "slowMs" | "errorCode">): boolean {
+type Count = Exclude<keyof Faults, "slowMs" | "errorCode" | "midUpload">;
+
+export function strikes(faults: Faults, name: Count): boolean {
   const left = faults[name] ?? 0;
   if (left <= 0) return false;
   faults[name] = left - 1;

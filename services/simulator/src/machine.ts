@@ -1,7 +1,11 @@
+import { randomUUID } from "node:crypto";
 import type { PackageSource } from "./downloads.ts";
 import { DeviceError, Interrupted, OsError } from "./errors.ts";
 import { type Faults, strikes } from "./faults.ts";
 import type { Dependency, DownloadedFile, PackageFile } from "./manifest.ts";
+import { DEFAULT_TRACE_SIZE, Recorder, type TraceOptions } from "./trace.ts";
+import { Tracing } from "./tracing.ts";
+import { type UploadTarget, uploadFiles } from "./uploads.ts";
 import { compareVersions, isPackageVersion } from "./version.ts";
 
 export type StartUp = "none" | "foreground" | "background";
@@ -25,7 +29,7 @@ export interface App extends Readonly<Required<InstalledApp>> {
   readonly running: boolean;
 }
 
-export interface MachineOptions {
+export interface MachineOptions extends TraceOptions {
   installed?: InstalledApp[] | undefined;
   /** The family name of the DM client's own app. Version 1.0.0.0 is installed unless `installed` lists it. */
   dmApp?: string | undefined;
@@ -36,9 +40,12 @@ export interface MachineOptions {
   /** Copied, so that devices made from the same options count their own. */
   faults?: Faults | undefined;
   packages?: PackageSource | undefined;
+  uploads?: UploadTarget | undefined;
 }
 
 const HISTORY_LIMIT = 100;
+const NONE: readonly string[] = [];
+const defaultUploads = uploadFiles();
 
 /** What Windows holds and does. It outlives the DM client's connections. */
 export class Machine {
@@ -50,8 +57,15 @@ export class Machine {
   storeUpdate: "none" | "available" | "fails";
   /** Counts the times the machine was stopped, so that work can tell whether it was interrupted. */
   stops = 0;
+  traceSize: number;
+  /** The names in file methods that lead out of their folder. */
+  escapes = NONE;
 
   readonly packages: PackageSource;
+  readonly uploads: UploadTarget;
+  private readonly traceSeed: string | undefined;
+  /** Made on first use, to keep a device that never traces small. */
+  private traced: Tracing | undefined;
   /** Kept only when dependencies are checked. */
   private frameworks: Map<string, string> | undefined;
   private stagedDmApp: PackageFile | undefined;
@@ -62,10 +76,18 @@ export class Machine {
     this.dmApp = options.dmApp;
     this.storeUpdate = options.storeUpdate ?? "none";
     this.packages = options.packages ?? defaultPackages;
+    this.uploads = options.uploads ?? defaultUploads;
+    this.traceSize = options.traceSize ?? DEFAULT_TRACE_SIZE;
+    this.traceSeed = options.traceSeed;
     this.frameworks = options.strictDependencies ? new Map() : undefined;
 
     if (options.dmApp !== undefined) this.put({ pkgFamilyName: options.dmApp, version: "1.0.0.0" });
     for (const app of options.installed ?? []) this.put(app);
+  }
+
+  get tracing(): Tracing {
+    this.traced ??= new Tracing(new Recorder(this.traceSeed ?? randomUUID(), () => this.traceSize));
+    return this.traced;
   }
 
   find(pkgFamilyName: string | undefined): App | undefined {

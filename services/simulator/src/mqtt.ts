@@ -157,7 +157,9 @@ class MqttConnection implements DeviceConnection {
       const name = topic.slice(METHODS.length, split);
       const { status, payload } = await this.listener.onMethod(name, body ? JSON.parse(body) : null);
       if (this.client.connected) {
-        this.client.publish(`$iothub/methods/res/${status}/?$rid=${id}`, JSON.stringify(payload));
+        // Text is a reply that the client put together by hand, and goes as it is.
+        const reply = typeof payload === "string" ? payload : JSON.stringify(payload);
+        this.client.publish(`$iothub/methods/res/${status}/?$rid=${id}`, reply);
       }
     }
   }

@@ -5,16 +5,22 @@ import { DocumentsClient } from "./documents/client.ts";
 import { downloadPackages } from "./downloads.ts";
 import { Interrupted } from "./errors.ts";
 import { type Faults, strikes } from "./faults.ts";
+import { fileMethods, fileReply, type LooseReplies } from "./file-methods.ts";
 import { Link } from "./link.ts";
+import type { DeviceFile } from "./log-folder.ts";
 import { type HistoryEntry, type InstalledApp, Machine, type MachineOptions } from "./machine.ts";
 import { methods } from "./methods.ts";
 import { RealClient } from "./real/client.ts";
 import { localTime } from "./status.ts";
+import type { Trace } from "./trace.ts";
+import type { Collector } from "./tracing.ts";
 
 export interface TwinDeviceOptions extends MachineOptions {
   connect: ConnectDevice;
   /** Default: "real". */
   behaviour?: "real" | "documents" | undefined;
+  /** How the real client's replies to the file methods arrive. Default: "text". */
+  looseReplies?: LooseReplies | undefined;
   /** The wait before the first attempt to reconnect. It doubles, up to a minute. Default: 1000. */
   reconnectMs?: number | undefined;
   /** Hears of failed reconnects, twin reads and reports. The device carries on. */
@@ -30,9 +36,9 @@ export class TwinDevice {
   private readonly machine: Machine;
   private client: Client | undefined;
   /** The end of the line of desired updates, which are handled one at a time. */
-  private updates: Promise<void> | undefined;
+  private updates: Promise<unknown> | undefined;
   /** Updates and methods under way. Like the line, it is dropped when empty, to keep an idle device small. */
-  private work: Set<Promise<void>> | undefined;
+  private work: Set<Promise<unknown>> | undefined;
   private reconnectTimer: NodeJS.Timeout | undefined;
 
   constructor(private readonly options: TwinDeviceOptions) {
@@ -45,6 +51,24 @@ export class TwinDevice {
 
   set faults(faults: Faults) {
     this.machine.faults = faults;
+  }
+
+  get traceSize(): number {
+    return this.machine.traceSize;
+  }
+
+  set traceSize(bytes: number) {
+    this.machine.traceSize = bytes;
+  }
+
+  /** The last 100 recordings, oldest first, whether or not their files are still there. */
+  get traces(): readonly Trace[] {
+    return this.machine.tracing.recorder.traces;
+  }
+
+  /** The names given to file methods that would have led a real client out of its folder. */
+  get escapes(): readonly string[] {
+    return this.machine.escapes;
   }
 
   /** The last 100 installs and uninstalls that the DM client made. */
@@ -93,6 +117,33 @@ export class TwinDevice {
   /** Someone at the machine removes an app. */
   uninstall(pkgFamilyName: string): void {
     this.machine.remove(pkgFamilyName);
+  }
+
+  collectors(): Collector[] {
+    return structuredClone(this.machine.tracing.collectors);
+  }
+
+  /** Someone at the machine, or a reboot, stops a collector. No file is written. */
+  stopCollector(name: string): void {
+    const collector = this.machine.tracing.find(name);
+    if (!collector) throw new Error(`The device has no collector ${name}`);
+    this.machine.tracing.setStarted(collector, false);
+  }
+
+  /** Oldest first. */
+  files(): readonly DeviceFile[] {
+    return this.machine.tracing.folder.files;
+  }
+
+  /** Someone at the machine leaves a file of `traceSize` bytes, under any name. */
+  addFile(folder: string, fileName: string): Trace {
+    const trace = this.machine.tracing.recorder.record(Infinity, []);
+    this.machine.tracing.folder.write({ folder, fileName, trace });
+    return trace;
+  }
+
+  removeFile(folder: string, fileName: string): void {
+    this.machine.tracing.folder.remove(folder, fileName);
   }
 
   /** `failures` counts the failed reconnects before this one; a first connection has none to count. */
@@ -169,7 +220,14 @@ export class TwinDevice {
     this.enqueue(client, () => client.applyPatch(patch));
   }
 
-  private onMethod(client: Client, name: string, payload: Json): MethodReply {
+  private onMethod(client: Client, name: string, payload: Json): MethodReply | Promise<MethodReply> {
+    const fileMethod = fileMethods.get(name);
+    if (fileMethod) {
+      const work = fileMethod(client, payload, (later) => this.track(client, later));
+      this.track(client, Promise.allSettled([work]));
+      return fileReply(client, work, this.options.looseReplies);
+    }
+
     const method = methods.get(name);
     if (!method) return { status: NOT_IMPLEMENTED, payload: null };
 
@@ -186,8 +244,8 @@ export class TwinDevice {
     );
   }
 
-  private track(client: Client, task: Promise<void>): Promise<void> {
-    const tracked: Promise<void> = task
+  private track(client: Client, task: Promise<unknown>): Promise<unknown> {
+    const tracked: Promise<unknown> = task
       .catch((error) => {
         if (error instanceof Interrupted || client.link.closed) return;
         // The twin could not be read. The real client's host also answers that with a new connection.

@@ -6,6 +6,9 @@ import { isObject, merge, textOf } from "../json.ts";
 import type { Link } from "../link.ts";
 import type { Machine } from "../machine.ts";
 import { applyApps, listApps } from "./apps.ts";
+import { applyCollectors, listCollectors } from "./collectors.ts";
+
+const COLLECTORS = "eventTracingCollectors";
 
 /** A client written from the DM client's documents alone. */
 export class DocumentsClient implements Client {
@@ -26,20 +29,33 @@ export class DocumentsClient implements Client {
     if (ahead <= 0) return;
     if (ahead > 1) return this.applyTwin(await this.link.fetchDesired());
 
-    const hadApps = this.section("apps") !== undefined;
-    this.desired = merge(this.desired, patch, "delete");
-    const touchesApps = isObject(patch.windows) ? "apps" in patch.windows : "windows" in patch;
-    if (touchesApps) await this.applyApps(hadApps);
+    const { windows } = patch;
+    const touches = (name: string) => (isObject(windows) ? name in windows : windows !== undefined);
+    await this.apply(merge(this.desired, patch, "delete"), touches);
   }
 
-  async applyTwin(desired: JsonObject): Promise<void> {
-    const hadApps = this.section("apps") !== undefined;
+  applyTwin(desired: JsonObject): Promise<void> {
+    return this.apply(desired, () => true);
+  }
+
+  async reportAll(): Promise<void> {
+    await this.reportApps();
+    if (this.section(COLLECTORS)) await this.reportCollectors();
+  }
+
+  private async apply(desired: JsonObject, touches: (section: string) => boolean): Promise<void> {
+    const had = ["apps", COLLECTORS].filter((name) => this.section(name));
     this.desired = desired;
-    await this.applyApps(hadApps);
-  }
+    const due = (name: string) => touches(name) && (this.section(name) !== undefined || had.includes(name));
 
-  reportAll(): Promise<void> {
-    return this.reportApps();
+    if (due("apps")) {
+      const connectionString = textOf(this.section("externalStorage")?.connectionString);
+      await this.reportApps(await applyApps(this.machine, this.section("apps") ?? {}, connectionString));
+    }
+    if (due(COLLECTORS)) {
+      applyCollectors(this.machine, this.section(COLLECTORS) ?? {});
+      await this.reportCollectors();
+    }
   }
 
   private section(name: string): JsonObject | undefined {
@@ -47,12 +63,11 @@ export class DocumentsClient implements Client {
     return isObject(section) ? section : undefined;
   }
 
-  private async applyApps(hadApps: boolean): Promise<void> {
-    const apps = this.section("apps");
-    if (!apps && !hadApps) return;
-
-    const connectionString = textOf(this.section("externalStorage")?.connectionString);
-    await this.reportApps(await applyApps(this.machine, apps ?? {}, connectionString));
+  /** The documents report the section under another name than it is desired. */
+  private async reportCollectors(): Promise<void> {
+    const eventTracingLogs = listCollectors(this.machine, this.section(COLLECTORS) ?? {});
+    await this.link.report({ eventTracingLogs: "refreshing" });
+    await this.link.report({ eventTracingLogs });
   }
 
   private async reportApps(errors?: Map<string, DeviceError>): Promise<void> {

@@ -7,14 +7,17 @@ import type { Link } from "../link.ts";
 import type { Machine } from "../machine.ts";
 import { failedStatus, localTime } from "../status.ts";
 import { applyApps, listApps } from "./apps.ts";
+import { applyCollectors, listCollectors } from "./collectors.ts";
 
 const WRONG_JSON_TYPE = 0xa0000000;
+const COLLECTORS = "eventTracingCollectors";
 
 /** The Windows IoT Azure DM client as its source reads, faults included. */
 export class RealClient implements Client {
   readonly behaviour = "real";
   private lastVersion = -1;
   private apps: JsonObject | undefined;
+  private collectors: JsonObject | undefined;
   private connectionString: string | undefined;
   private restartNeeded = false;
 
@@ -52,6 +55,7 @@ export class RealClient implements Client {
     for (const [name, value] of Object.entries(windows)) {
       if (this.restartNeeded || this.link.closed) return;
       if (name === "apps") await this.runSection(name, value, () => this.applyApps(value));
+      if (name === COLLECTORS) await this.runSection(name, value, () => this.applyCollectors(value));
       if (name === "externalStorage") await this.runSection(name, value, () => this.echoStorage(value));
     }
   }
@@ -66,7 +70,13 @@ export class RealClient implements Client {
       apps = Object.fromEntries(entries);
       await this.link.report({ apps: "refreshing" });
     });
-    await this.link.report({ externalStorage: { connectionString: this.connectionString ?? null }, apps });
+
+    const all: JsonObject = { externalStorage: { connectionString: this.connectionString ?? null }, apps };
+    if (this.collectors) {
+      await this.runSection(COLLECTORS, null, async () => {});
+      all[COLLECTORS] = listCollectors(this.machine, this.collectors);
+    }
+    await this.link.report(all);
   }
 
   private async runSection(name: string, desired: Json, work: () => Promise<void>): Promise<void> {
@@ -92,6 +102,17 @@ export class RealClient implements Client {
     this.restartNeeded = restartNeeded;
     await this.link.report({ apps: "refreshing" });
     for (const [key, entry] of entries) await this.link.report({ apps: { [key]: entry } });
+  }
+
+  private async applyCollectors(value: Json): Promise<void> {
+    if (isObject(value)) this.collectors = merge(this.collectors, value, "ignore");
+    else if (value !== null) throw new DeviceError(WRONG_JSON_TYPE, `${COLLECTORS} is not an object`);
+    if (!this.collectors) return;
+
+    applyCollectors(this.machine, this.collectors);
+    const listed = listCollectors(this.machine, this.collectors);
+    await this.link.report({ [COLLECTORS]: "refreshing" });
+    await this.link.report({ [COLLECTORS]: listed });
   }
 
   private async echoStorage(value: Json): Promise<void> {
