@@ -4,6 +4,7 @@ import { type DmClientWishes, resolveDmClient } from "@muster/dmclient";
 import type { DeviceRecord, Profile } from "@muster/model";
 import type { Store } from "@muster/ports";
 import { twinNodes } from "@muster/settings";
+import { type CollectorWishes, resolveCollectors } from "@muster/tracing";
 import { catalogReader } from "./catalog.ts";
 import { revisions } from "./collections.ts";
 import { memo } from "./memo.ts";
@@ -13,6 +14,7 @@ export interface ProfileReader {
   profile(hash: string): Promise<Profile>;
   /** What a device's profiles ask for together. Devices with the same profiles share the result. */
   wishes(profiles: { hash: string }[]): Promise<Wishes>;
+  collectors(profiles: { hash: string }[]): Promise<CollectorWishes>;
   dmClient(profiles: { hash: string }[]): Promise<DmClientWishes>;
   /** For the policy domains. `profiles` are by default the device's own. */
   policies(record: DeviceRecord, profiles?: { hash: string }[]): Promise<PolicyWishes>;
@@ -26,6 +28,7 @@ export function profileReader(
 ): ProfileReader {
   const profiles = memo<Profile>(4096);
   const wishes = memo<Wishes>(1024);
+  const collectors = memo<CollectorWishes>(1024);
   const dmClient = memo<DmClientWishes>(1024);
   const policies = memo<PolicyWishes>(256);
   const catalogs = catalogReader(store);
@@ -42,6 +45,10 @@ export function profileReader(
     wishes(refs) {
       const hashes = refs.map(({ hash }) => hash);
       return wishes(hashes.join(), async () => resolveApps(await Promise.all(hashes.map(profile))));
+    },
+    collectors(refs) {
+      const hashes = refs.map(({ hash }) => hash);
+      return collectors(hashes.join(), async () => resolveCollectors(await Promise.all(hashes.map(profile))));
     },
     dmClient(refs) {
       const hashes = refs.map(({ hash }) => hash);

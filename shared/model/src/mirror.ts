@@ -35,6 +35,21 @@ export const StorageSetting = z.discriminatedUnion("kind", [
 ]);
 export type StorageSetting = z.infer<typeof StorageSetting>;
 
+export const COLLECTORS_SECTION = "eventTracingCollectors";
+
+/** A twin's ETW collectors. */
+export const TracingMirror = z.object({
+  /** `desired.windows.eventTracingCollectors` */
+  desired: Json.optional(),
+  writes: KeyWrites.optional(),
+  /** The real client reports under the same name, and the documents say `eventTracingLogs`. */
+  reported: ReportedSection.optional(),
+  reportedLogs: ReportedSection.optional(),
+  /** It holds only what some patches brought, and the whole twin must be read. */
+  unread: z.boolean().optional(),
+});
+export type TracingMirror = z.infer<typeof TracingMirror>;
+
 /** The parts of a twin that Muster acts on, as of `version`. */
 export const TwinMirror = z.object({
   version: z.number(),
@@ -51,7 +66,9 @@ export const TwinMirror = z.object({
   /** `desired.windows.settings` */
   settings: Json.optional(),
   storage: StorageSetting.optional(),
-  /** The size of all other desired properties, and the largest of them. Exact while `etag` is known. */
+  /** Absent from a mirror that was stored before Muster followed collectors. */
+  tracing: TracingMirror.optional(),
+  /** The desired properties besides apps and storage: their size, and the largest. Exact while `etag` is known. */
   rest: z.object({ size: z.number(), largest: z.array(z.object({ path: z.string(), size: z.number() })) }),
   reportedApps: ReportedSection,
   lifeCycle: StatusSlot.optional(),

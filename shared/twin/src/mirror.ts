@@ -3,7 +3,6 @@ import {
   isJsonObject,
   type Json,
   type JsonObject,
-  type KeyWrites,
   type StatusSlot,
   sameJson,
   type Twin,
@@ -13,6 +12,8 @@ import { twinSize } from "./limits.ts";
 import { mergePatch, mergeValue } from "./merge.ts";
 import { advance, catchUp, currentValue } from "./reported-section.ts";
 import { redact, storageSettingOf } from "./secrets.ts";
+import { keyWrites, raised, sectionPatch } from "./sections.ts";
+import { patchedTracing, tracingOf, withRaisedWrites } from "./tracing-mirror.ts";
 
 /** The body of an `updateTwin` event. */
 export interface TwinChange {
@@ -26,6 +27,7 @@ export const emptyMirror: TwinMirror = {
   writtenVersion: 0,
   tags: {},
   appWrites: [],
+  tracing: {},
   rest: { size: 0, largest: [] },
   reportedApps: {},
   connection: { connected: false, since: 0 },
@@ -37,7 +39,7 @@ export function foldChange(mirror: TwinMirror, change: TwinChange, now: number):
   const { version, tags } = change;
   const desired = change.properties?.desired;
   const reported = change.properties?.reported;
-  const next = { ...mirror, version };
+  const next = { ...mirror, version, tracing: patchedTracing(mirror.tracing, desired, reported, version) };
 
   if (tags || desired) {
     next.writtenVersion = version;
@@ -77,7 +79,7 @@ export function foldChange(mirror: TwinMirror, change: TwinChange, now: number):
 
 /** Folds in a whole twin that was read, or that an event carried. An older one can still teach the etag. */
 export function foldTwin(mirror: TwinMirror, twin: Twin, now: number): TwinMirror {
-  return foldWhole(mirror, twin, now, twin.version, () => false);
+  return foldWhole(mirror, twin, now, twin.version, undefined);
 }
 
 /** Folds in the twin that a write returned. What that twin reports came before the write. */
@@ -87,16 +89,14 @@ export function foldWrite(
   patch: JsonObject | undefined,
   now: number,
 ): TwinMirror {
-  const written = (key: string) => at(patch, "windows", "apps", key) !== undefined;
-  const folded = foldWhole(mirror, twin, now, twin.version - 1, written);
+  const folded = foldWhole(mirror, twin, now, twin.version - 1, patch);
   if (twin.version > mirror.version) return folded;
 
-  // A later twin came first, and did not show the keys that were rewritten with the same value.
-  const raise = ({ key, version }: { key: string; version: number }) => ({
-    key,
-    version: written(key) ? Math.max(version, twin.version) : version,
-  });
-  return { ...folded, appWrites: folded.appWrites.map(raise) };
+  return {
+    ...folded,
+    appWrites: raised(folded.appWrites, at(patch, "windows", "apps"), twin.version),
+    tracing: withRaisedWrites(folded.tracing, patch, twin.version),
+  };
 }
 
 export function foldConnection(mirror: TwinMirror, connected: boolean, now: number): TwinMirror {
@@ -108,7 +108,7 @@ function foldWhole(
   twin: Twin,
   now: number,
   reportedAt: number,
-  written: (key: string) => boolean,
+  patch: JsonObject | undefined,
 ): TwinMirror {
   const { version, etag } = twin;
   const { desired, reported } = twin.properties;
@@ -117,6 +117,7 @@ function foldWhole(
 
   const { muster: summary, ...tags } = twin.tags;
   const apps = at(desired, "windows", "apps");
+  const written = (key: string) => at(patch, "windows", "apps", key) !== undefined;
   const changed = (key: string) => written(key) || !sameJson(at(apps, key), at(mirror.apps, key));
   const section = (name: string) => {
     const value = at(reported, "windows", name);
@@ -133,6 +134,7 @@ function foldWhole(
     appWrites: keyWrites(mirror.appWrites, apps, version, changed),
     settings: at(desired, "windows", "settings"),
     storage: storageSettingOf(at(desired, "windows", "externalStorage")),
+    tracing: tracingOf(mirror.tracing, twin, patch, reportedAt),
     rest: restOf(desired),
     reportedApps: catchUp(mirror.reportedApps, section("apps"), reportedAt),
     lifeCycle: slotAfter(mirror.lifeCycle, section("manageAppLifeCycleCmd"), reportedAt),
@@ -140,24 +142,6 @@ function foldWhole(
     connection: connectionAfter(mirror, twin.connectionState === "Connected", now),
     readAt: now,
   };
-}
-
-/** A patch's part for one section of `windows`. Deleting or replacing `windows` deletes every section. */
-function sectionPatch(patch: JsonObject | undefined, name: string): Json | undefined {
-  const windows = at(patch, "windows");
-  return windows === undefined || isJsonObject(windows) ? at(windows, name) : null;
-}
-
-function keyWrites(
-  before: KeyWrites,
-  value: Json | undefined,
-  version: number,
-  written: (key: string) => boolean,
-): KeyWrites {
-  return Object.keys(isJsonObject(value) ? value : {}).map((key) => {
-    const earlier = written(key) ? undefined : before.find((write) => write.key === key);
-    return earlier ?? { key, version };
-  });
 }
 
 function patchedSlot(slot: StatusSlot | undefined, patch: Json | undefined, version: number) {
