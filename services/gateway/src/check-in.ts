@@ -12,9 +12,10 @@ import {
   upsertDevice,
 } from "@muster/fleet";
 import type { DeviceRecord } from "@muster/model";
-import { TooLargeError } from "@muster/ports";
+import { type Ports, TooLargeError } from "@muster/ports";
 import { encodeMessage, Status } from "@muster/syncml";
 import { type Admitted, admit, type Call, claimedDevice } from "./admission.ts";
+import { storeDeposits } from "./deposits.ts";
 import { receiptsFor } from "./hearing.ts";
 import { Refusal } from "./http.ts";
 import { concludeView, viewFor } from "./linked.ts";
@@ -26,7 +27,7 @@ import { opensSession, withState } from "./state.ts";
 import { circumstancesOf } from "./tasks.ts";
 
 export interface Desk {
-  ports: FleetPorts;
+  ports: FleetPorts & Pick<Ports, "uploads">;
   ring: KeyRing;
   profiles: ProfileReader;
   withMaterials: WithMaterials;
@@ -77,7 +78,7 @@ async function abortSession({ ports, profiles, pushes }: Desk, call: Call, id: s
     const record = viewFor(call, stored);
     if (!isEnrolled(record)) return undefined;
 
-    const given = await circumstancesOf(record, profiles, ports.now());
+    const given = await circumstancesOf(record, { profiles, pushes }, ports.now());
     return concludeView(stored, dropSession(record, "aborted", given), { now: given.now, pushes });
   });
 }
@@ -115,7 +116,7 @@ async function converse(
   const { message } = call;
 
   const key = await desk.ring("oma-dm-key");
-  const given = await circumstancesOf(before, desk.profiles, now);
+  const given = await circumstancesOf(before, desk, now);
   const turn = await desk.withMaterials(
     before.id,
     () => policyDomains.needs(before, given.policies),
@@ -123,6 +124,7 @@ async function converse(
   );
   for (const { taskId, reason } of turn.unsendable ?? [])
     desk.ports.log.error({ device: before.id, task: taskId, reason }, "a task cannot be sent");
+  await storeDeposits(desk.ports.uploads, turn.deposits);
 
   // HMAC is always mutual.
   const kind = password === "hmac" ? password : turn.session?.serverProof;

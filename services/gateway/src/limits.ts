@@ -11,7 +11,12 @@ export const Limits = {
   messageCommands: 500,
   messageBytes: 256 * KIB,
   taskBytes: 768 * KIB,
-  /** Later messages are still heard, up to `sessionMessages`, but get no more commands. */
+  /** What a domain may ask for in one message. Half a body, which leaves room for the others' answers. */
+  answerBytes: 2048 * KIB,
+  /**
+   * Later messages are still heard, up to `sessionMessages`, but get no more commands. One that brings
+   * a piece of a file counts for neither: the file's size limits those.
+   */
   commandMessages: 100,
   sessionMessages: 1000,
   sessionIdleMs: 10 * MINUTE,

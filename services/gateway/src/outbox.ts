@@ -29,7 +29,7 @@ export async function tendOutbox(
     if (!isEnrolled(before)) return { record: finished(before, "mdm"), wake: [] };
 
     const now = ports.now();
-    const given = await circumstancesOf(before, profiles, now);
+    const given = await circumstancesOf(before, { profiles, pushes: send !== undefined }, now);
     const session = before.mdm.omaDm?.session;
     const current = session && expiryOf(session) <= now ? dropSession(before, "lost", given) : before;
     let record: MdmRecord = planTasks(current, given);

@@ -17,7 +17,7 @@ import {
   type Update,
   unenrolled,
 } from "@muster/fleet";
-import type { DeviceQueue, PushState } from "@muster/model";
+import { isOpen, type PushState } from "@muster/model";
 import { Limits } from "./limits.ts";
 import { expiryOf, withState } from "./state.ts";
 
@@ -41,8 +41,12 @@ export function nextPush(record: MdmRecord, now: number): Push | undefined {
   if (channel === undefined || (session && !session.ended) || !hasWork(record, now)) return undefined;
 
   const pending = record.items.filter(({ state }) => state === "pending").map(({ want }) => want);
+  // A job that has advanced since the last push is new work.
+  const jobs = record.jobs
+    .filter((live) => live.logs && isOpen(live))
+    .map(({ job }) => [job.id, job.progress]);
   const work = createHash("sha256")
-    .update(JSON.stringify([readyTasks(record), pending]))
+    .update(JSON.stringify([readyTasks(record), pending, ...jobs]))
     .digest("base64url");
   const count = push?.work === work ? push.count : 0;
   if (count >= Limits.pushesPerWork) return undefined;
@@ -68,7 +72,7 @@ export function conclude(before: MdmRecord, after: MdmRecord, { now, pushes, han
     return { record: finished(record, "mdm"), wake };
   }
 
-  const wake: DeviceQueue[] = [];
+  const wake = policyDomains.awaits(after).filter((queue) => after.work[queue] === undefined);
   if (factsNeedPlan(before.mdm.facts, after.mdm.facts)) wake.push("plan");
   if ((after.jobs !== before.jobs || after.items !== before.items) && needsReporter(after))
     wake.push("results");
@@ -79,6 +83,7 @@ export function conclude(before: MdmRecord, after: MdmRecord, { now, pushes, han
   const session = record.mdm.omaDm?.session;
   const next = Math.min(
     outboxWakeAt(record) ?? Infinity,
+    policyDomains.wakeAt(record) ?? Infinity,
     session && !session.ended ? expiryOf(session) : Infinity,
     (pushes ? nextPush(record, now)?.dueAt : undefined) ?? Infinity,
   );

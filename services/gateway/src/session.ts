@@ -1,5 +1,5 @@
 // One turn of an OMA-DM session, as a pure step from a record and a message to a record and a reply's body.
-import { requiresSignature, unenrollment } from "@muster/dmclient";
+import { type Deposit, requiresSignature, unenrollment } from "@muster/dmclient";
 import type { MdmRecord } from "@muster/fleet";
 import { isLinkedView, type OmaDmSession, type SentTask } from "@muster/model";
 import { Alert, AlertType, type Command, type Message, Status } from "@muster/syncml";
@@ -31,7 +31,19 @@ export interface Turn {
 }
 
 /** `key` opens the stored reply. */
-export function takeTurn(record: MdmRecord, message: Message, given: Circumstances, key: string): Turn {
+export function takeTurn(
+  record: MdmRecord,
+  message: Message,
+  given: Circumstances,
+  key: string,
+): Turn & { deposits: Deposit[] } {
+  const deposits: Deposit[] = [];
+  const turn = turnOf(record, message, { ...given, deposit: (piece) => void deposits.push(piece) }, key);
+  if (!turn.session || deposits.length === 0) return { ...turn, deposits };
+  return { ...turn, session: { ...turn.session, messages: turn.session.messages - 1 }, deposits };
+}
+
+function turnOf(record: MdmRecord, message: Message, given: Circumstances, key: string): Turn {
   const entered = enter(record, message, given);
   if (!entered) return { record, receipts: receiptsFor(message), commands: [], final: true };
 
@@ -216,8 +228,9 @@ function sendTasks(
   firstId: number,
   circumstances: Circumstances,
 ) {
-  const maxBytes = Math.min(Limits.messageBytes, message.header.maxMsgSize ?? Infinity);
-  const given = { ...circumstances, maxBytes };
+  const { maxMsgSize = Infinity } = message.header;
+  const maxBytes = Math.min(Limits.messageBytes, maxMsgSize);
+  const given = { ...circumstances, maxBytes, answerBytes: Math.min(Limits.answerBytes, maxMsgSize) };
   const next = nextTasks(before, session.skipped, given);
   const ready = session.messages > Limits.commandMessages ? [] : next.ready;
   const { commands, tasks, unsendable } = batchOf(ready, {

@@ -1,8 +1,10 @@
 // DMClient's outbox and the policy domains, as one set of tasks.
 import {
+  advanceQuickPoll,
   advanceTask,
   beginCheckIn,
   type CheckIn,
+  type Deposit,
   type DmClientWishes,
   failCommand,
   type HeardAlert,
@@ -10,8 +12,12 @@ import {
   hearAlert,
   holdSyncs,
   isLeaving,
+  isQuickPollTask,
   type Materials,
   planOutbox,
+  pushChannel,
+  quickPollSent,
+  quickPollTasks,
   type Reply,
   type Request,
   readyTasks,
@@ -36,6 +42,10 @@ export interface Circumstances {
   now: number;
   /** The most that one message to this device should hold. */
   maxBytes?: number;
+  answerBytes?: number;
+  deposit?: (piece: Deposit) => void;
+  /** Muster has what it takes to send a push. */
+  pushes: boolean;
 }
 
 export interface ReadyTask {
@@ -46,18 +56,27 @@ export interface ReadyTask {
 /** Without materials, which only a check-in needs. */
 export async function circumstancesOf(
   record: MdmRecord,
-  profiles: ProfileReader,
+  { profiles, pushes }: { profiles: ProfileReader; pushes: boolean },
   now: number,
 ): Promise<Circumstances> {
   const wishes = await profiles.dmClient(record.plan.profiles);
-  return { wishes, policies: await profiles.policies(record), materials: NO_MATERIALS, now };
+  return { wishes, policies: await profiles.policies(record), materials: NO_MATERIALS, now, pushes };
 }
 
-const stepOf = ({ policies, materials, now, maxBytes }: Circumstances): Step<PolicyWishes> => ({
+const stepOf = ({
+  policies,
+  materials,
+  now,
+  maxBytes,
+  answerBytes,
+  deposit,
+}: Circumstances): Step<PolicyWishes> => ({
   wishes: policies,
   materials,
   now,
   maxBytes,
+  answerBytes,
+  deposit,
 });
 
 export function planTasks(before: MdmRecord, { wishes, policies, now }: Circumstances): MdmRecord {
@@ -89,8 +108,12 @@ export function nextTasks(
   const policies = waiting.filter(unskipped);
 
   const record = waiting.length > 0 ? prepared : releaseSyncs(prepared, given.now);
-  const own = readyTasks(record, { othersBusy: policies.length > 0 }).filter(unskipped);
-  return { record, ready: [...own, ...policies] };
+  const canPush = given.pushes && pushChannel(record) !== undefined;
+  const callBackAt = canPush ? undefined : policyDomains.callBackAt(record, given.now);
+  const polling = quickPollTasks(record, callBackAt, given.now).filter(unskipped);
+
+  const own = readyTasks(record, { othersBusy: polling.length + policies.length > 0 }).filter(unskipped);
+  return { record, ready: [...own, ...polling, ...policies] };
 }
 
 /** The result of a `get` command is stored and shown, so it must not be a way to read a secret back. */
@@ -109,6 +132,7 @@ function withoutSecretReads(before: MdmRecord, { now }: Circumstances): MdmRecor
 }
 
 export function markSent(record: MdmRecord, taskId: string, given: Circumstances): MdmRecord {
+  if (isQuickPollTask(taskId)) return quickPollSent(record);
   return isPolicyTask(taskId)
     ? policyDomains.sent(record, taskId, stepOf(given))
     : taskSent(record, taskId, given.now);
@@ -120,6 +144,7 @@ export function advance(
   replies: Reply[] | "lost" | "aborted",
   given: Circumstances,
 ): MdmRecord {
+  if (isQuickPollTask(taskId)) return advanceQuickPoll(record, taskId, replies);
   return isPolicyTask(taskId)
     ? policyDomains.advance(record, taskId, replies, stepOf(given))
     : advanceTask(record, taskId, replies, given.now);

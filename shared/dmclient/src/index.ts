@@ -14,10 +14,11 @@ export {
   wantsCheckIn,
 } from "./outbox.ts";
 export { planSettings, requiresSignature } from "./plan-settings.ts";
-export type { Materials, PolicyDomain, Step } from "./policy-domain.ts";
+export type { Deposit, Materials, PolicyDomain, Step } from "./policy-domain.ts";
 export { previewSettings } from "./preview.ts";
 export { provisioningOf } from "./provisioning.ts";
 export { dropPushChannel, pushChannel } from "./push.ts";
-export { clip, dataOf, errorOf, hex, lacksNode, NO_REPLY } from "./replies.ts";
+export { advanceQuickPoll, isQuickPollTask, quickPollSent, quickPollTasks } from "./quick-poll.ts";
+export { clip, dataOf, errorOf, get, hex, lacksNode, NO_REPLY, numberOf } from "./replies.ts";
 export { type DmClientWishes, resolveDmClient } from "./resolve.ts";
 export { hasNewSync, holdSyncs, releaseSyncs } from "./syncs.ts";

@@ -15,6 +15,7 @@ import { factsTask, startFacts } from "./facts-task.ts";
 import { linkedTask } from "./linked-task.ts";
 import { followWishes, startDueChecks } from "./plan-settings.ts";
 import { pushTask } from "./push.ts";
+import { waitsForSchedule } from "./quick-poll.ts";
 import { NO_REPLY } from "./replies.ts";
 import type { DmClientWishes } from "./resolve.ts";
 import { settingTask } from "./setting-task.ts";
@@ -80,7 +81,7 @@ function sendable(record: DeviceRecord): { task: Task; requests: Request[] }[] {
   // Without its user, Windows answers 500 for a node of the user's.
   const inScope = ({ uri }: { uri: string }) => mdm.facts.user === "user" || scopeOf(uri) !== "user";
   return outbox.tasks
-    .filter(({ state }) => state === "ready")
+    .filter((task) => task.state === "ready" && !waitsForSchedule(record, task))
     .map((task) => ({ task, requests: requestsOf(task, outbox) }))
     .filter(({ requests }) => requests.length > 0 && leavesOf(requests).every(inScope));
 }

@@ -1,4 +1,4 @@
-import type { DeviceRecord, PlanLine, Profile } from "@muster/model";
+import type { DeviceQueue, DeviceRecord, PlanLine, Profile } from "@muster/model";
 import type { HeardAlert, Reply, Request } from "./exchange.ts";
 
 /** What a task's requests are made of that neither the record nor a profile holds. */
@@ -12,12 +12,26 @@ export interface Materials {
   link?(container: string, blob: string): string | undefined;
 }
 
+/** A piece of a file that a device sends. */
+export interface Deposit {
+  inbox: string;
+  offset: number;
+  bytes: Buffer;
+}
+
 export interface Step<Wishes> {
   wishes: Wishes;
   materials: Materials;
   now: number;
   /** The most that one message to this device should hold. */
   maxBytes?: number | undefined;
+  /** The most that the answers to one message should hold. */
+  answerBytes?: number | undefined;
+  /**
+   * Takes data that is too large for the record, and stores it before the record that the step returns.
+   * Adjoining pieces of one message become one blob, named by `partName`.
+   */
+  deposit?: ((piece: Deposit) => void) | undefined;
 }
 
 /**
@@ -44,6 +58,12 @@ export interface PolicyDomain<Wishes, Context = unknown> {
   ready(record: DeviceRecord, step: Step<Wishes>): { taskId: string; requests: Request[] }[];
   /** Whether `ready` has, or will have, something for the next check-in. */
   wantsCheckIn(record: DeviceRecord, now: number): boolean;
+  /** When `plan` must run even if the device stays away. */
+  wakeAt?(record: DeviceRecord): number | undefined;
+  /** When work that is under way next needs the device, which is then made to poll sooner. */
+  callBackAt?(record: DeviceRecord, now: number): number | undefined;
+  /** The queues whose handlers have something to do for the domain. */
+  awaits?(record: DeviceRecord): DeviceQueue[];
   sent<R extends DeviceRecord>(record: R, taskId: string, step: Step<Wishes>): R;
   /** One reply for each request. Replies to a task that was cancelled meanwhile change nothing. */
   advance<R extends DeviceRecord>(

@@ -17,6 +17,11 @@ const STAGE_NODES = {
 
 const uriOf = (name: string): string => `${NODES.poll.uri}/${name}`;
 
+export const FIRST_STAGE = {
+  minutes: uriOf(STAGE_NODES.first.minutes),
+  times: uriOf(STAGE_NODES.first.times),
+};
+
 /** The first stage may not be endless and the remaining one not shorter than a day, which leaves the second. */
 export function scheduleOf({ every, first, second, remaining }: Poll): PollSchedule | undefined {
   if (every === undefined) return first && { first, second, remaining };

@@ -43,6 +43,9 @@ function joined<Wishes>(domain: PolicyDomain<Wishes, SettingsContext>): Member {
     prepare: (record, step) => domain.prepare?.(record, ownStep(step)) ?? record,
     ready: (record, step) => domain.ready(record, ownStep(step)),
     wantsCheckIn: (record, now) => domain.wantsCheckIn(record, now),
+    wakeAt: (record) => domain.wakeAt?.(record),
+    callBackAt: (record, now) => domain.callBackAt?.(record, now),
+    awaits: (record) => domain.awaits?.(record) ?? [],
     sent: (record, id, step) => domain.sent(record, id, ownStep(step)),
     advance: (record, id, replies, step) => domain.advance(record, id, replies, ownStep(step)),
     hear: (record, alert, step) => domain.hear?.(record, alert, ownStep(step)) ?? record,
@@ -61,6 +64,11 @@ function domainsOf(record: DeviceRecord): [name: string, domain: Joined][] {
 
 const throughAll = <R extends DeviceRecord>(record: R, change: (domain: Joined, record: R) => R): R =>
   domainsOf(record).reduce((each, [, domain]) => change(domain, each), record);
+
+function earliest(record: DeviceRecord, timeOf: (domain: Joined) => number | undefined): number | undefined {
+  const times = domainsOf(record).flatMap(([, domain]) => timeOf(domain) ?? []);
+  return times.length > 0 ? Math.min(...times) : undefined;
+}
 
 function throughOwner<R extends DeviceRecord>(
   record: R,
@@ -89,6 +97,9 @@ export const policyDomains: Joined = {
       domain.ready(record, step).map((task) => ({ ...task, taskId: `${name}:${task.taskId}` })),
     ),
   wantsCheckIn: (record, now) => domainsOf(record).some(([, domain]) => domain.wantsCheckIn(record, now)),
+  wakeAt: (record) => earliest(record, (domain) => domain.wakeAt(record)),
+  callBackAt: (record, now) => earliest(record, (domain) => domain.callBackAt(record, now)),
+  awaits: (record) => domainsOf(record).flatMap(([, domain]) => domain.awaits(record)),
   sent: (record, taskId, step) => throughOwner(record, taskId, (domain, id) => domain.sent(record, id, step)),
   advance: (record, taskId, replies, step) =>
     throughOwner(record, taskId, (domain, id) => domain.advance(record, id, replies, step)),

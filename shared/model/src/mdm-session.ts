@@ -43,6 +43,7 @@ export const OmaDmSession = z.object({
   /** Of the last message. Its reply has the same MsgID. */
   msgId: z.number(),
   at: Instant,
+  /** Without those that brought a piece of a file. */
   messages: z.number(),
   ended: z.boolean(),
   /** Lets a repeat of the last message get the same reply, which is deflated, encrypted and in base64. */
@@ -83,6 +84,21 @@ export const PushState = z.object({
 });
 export type PushState = z.infer<typeof PushState>;
 
+/** The device's first poll stage, while Muster has shortened it. */
+export const QuickPoll = z.object({
+  /** What the device had. From when this is known until it is written back, the device may hold other values. */
+  original: z.object({ minutes: z.int(), times: z.int() }).optional(),
+  /** The interval that the device has confirmed. */
+  minutes: z.int().optional(),
+  /** The check-in in which the device last refused a step, and how often it has refused to go back. */
+  refusedIn: z.string().optional(),
+  refusals: z.int().optional(),
+});
+export type QuickPoll = z.infer<typeof QuickPoll>;
+
+/** The blob in an inbox that holds what one message brought of a file. */
+export const partName = (offset: number): string => `part-${offset}`;
+
 export const OmaDmState = z.object({
   session: OmaDmSession.optional(),
   /** For the next digest of the device and of Muster, in base64. At first they are the provisioned ones. */
@@ -91,5 +107,6 @@ export const OmaDmState = z.object({
   /** Nonces of challenges that were answered, for as long as they would otherwise be good. */
   spent: z.array(z.object({ nonce: z.string(), until: Instant })).optional(),
   push: PushState.optional(),
+  quickPoll: QuickPoll.optional(),
 });
 export type OmaDmState = z.infer<typeof OmaDmState>;
