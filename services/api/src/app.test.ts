@@ -56,6 +56,8 @@ test.each([
   ["none", "GET", "/v1/summary"],
   ["viewer", "GET", "/v1/devices/one/twin"],
   ["viewer", "POST", "/v1/apply"],
+  ["viewer", "GET", "/v1/logs/one/content"],
+  ["viewer", "DELETE", "/v1/logs/one"],
   ["operator", "GET", "/v1/devices/one/credentials"],
   ["operator", "DELETE", "/v1/devices/one"],
 ])("the role %s may not %s %s", async (role, method, path) => {

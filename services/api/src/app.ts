@@ -13,6 +13,7 @@ import { enrollmentRoutes } from "./routes/enrollment.ts";
 import { fileRoutes } from "./routes/files.ts";
 import { importRoutes } from "./routes/import.ts";
 import { jobRoutes } from "./routes/jobs.ts";
+import { logRoutes } from "./routes/logs.ts";
 import { profileRoutes } from "./routes/profiles.ts";
 import { secretRoutes } from "./routes/secrets.ts";
 import { twinRoutes } from "./routes/twins.ts";
@@ -21,6 +22,7 @@ const routes = [
   ...deviceRoutes,
   ...twinRoutes,
   ...jobRoutes,
+  ...logRoutes,
   ...fileRoutes,
   ...contentRoutes,
   ...profileRoutes,

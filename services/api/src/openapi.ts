@@ -48,6 +48,10 @@ function operationOf(route: Route) {
     "application/json": { schema: schemaOf(schema, io) },
   });
   const problem = { "application/problem+json": { schema: { $ref: "#/components/schemas/Problem" } } };
+  const content = route.produces
+    ? { [route.produces]: {} }
+    : route.response && json(route.response, "output");
+  const successes = Object.entries({ [route.status]: "Success.", ...route.successes });
   const errors = Object.entries({
     ...EVERY_ROUTE,
     ...(route.body && { 413: `The body is larger than ${route.maxBodyBytes} bytes.` }),
@@ -61,7 +65,7 @@ function operationOf(route: Route) {
     parameters: parametersOf(route),
     requestBody: route.body && { required: true, content: json(route.body, "input") },
     responses: {
-      [route.status]: { description: "Success.", content: route.response && json(route.response, "output") },
+      ...Object.fromEntries(successes.map(([status, description]) => [status, { description, content }])),
       ...Object.fromEntries(
         errors.map(([status, description]) => [status, { description, content: problem }]),
       ),

@@ -3,6 +3,7 @@ import type { Ports, Secrets } from "@muster/ports";
 import { z } from "zod";
 import type { Role } from "./auth.ts";
 import { MAX_BODY_BYTES, readJson } from "./body.ts";
+import { type Content, contentResponse } from "./content.ts";
 import { parseOrRefuse, refusal } from "./problems.ts";
 
 export interface Context extends Ports {
@@ -30,8 +31,10 @@ interface Description {
   path: string;
   summary: string;
   role: Role;
-  /** The status of success. The default is 200, or 204 with no `response`. */
+  /** The status of success. The default is 200, or 204 with no `response` or `produces`. */
   status?: number;
+  /** What each further status of success means. */
+  successes?: Record<number, string>;
   /** What each error status of this route means, besides those that every route has. */
   errors?: Record<number, string>;
   maxBodyBytes?: number;
@@ -48,6 +51,7 @@ export interface Route extends Description {
   query?: z.ZodObject | undefined;
   body?: z.ZodType | undefined;
   response?: z.ZodType | undefined;
+  produces?: string | undefined;
   run(context: Context, request: Request, params: Record<string, string>): Promise<Response>;
 }
 
@@ -56,15 +60,30 @@ const NO_QUERY = z.object({});
 interface Spec<Query extends z.ZodObject, Body, Result> extends Description {
   query?: Query;
   body?: z.ZodType<Body>;
-  response?: z.ZodType<Result>;
   handle(context: Context, call: Call<z.output<Query>, Body>): Promise<NoInfer<Result>>;
 }
 
+interface JsonSpec<Query extends z.ZodObject, Body, Result> extends Spec<Query, Body, Result> {
+  response?: z.ZodType<Result>;
+  produces?: undefined;
+}
+
+interface ContentSpec<Query extends z.ZodObject, Body> extends Spec<Query, Body, Content> {
+  /** The media type of an answer that is not JSON. */
+  produces: string;
+  response?: undefined;
+}
+
+type AnySpec = JsonSpec<z.ZodObject, unknown, unknown> | ContentSpec<z.ZodObject, unknown>;
+
 export function route<Query extends z.ZodObject = typeof NO_QUERY, Body = undefined, Result = void>(
-  spec: Spec<Query, Body, Result>,
+  spec: JsonSpec<Query, Body, Result>,
 ): Route;
-export function route(spec: Spec<z.ZodObject, unknown, unknown>): Route {
-  const status = spec.status ?? (spec.response ? 200 : 204);
+export function route<Query extends z.ZodObject = typeof NO_QUERY, Body = undefined>(
+  spec: ContentSpec<Query, Body>,
+): Route;
+export function route(spec: AnySpec): Route {
+  const status = spec.status ?? (spec.response || spec.produces ? 200 : 204);
   const querySchema = spec.query ?? NO_QUERY;
   const { maxBodyBytes = MAX_BODY_BYTES } = spec;
 
@@ -80,7 +99,13 @@ export function route(spec: Spec<z.ZodObject, unknown, unknown>): Route {
 
       const reply = new Headers({ "Cache-Control": "no-store" });
       const param = (name: string) => params[name] ?? "";
-      const result = await spec.handle(context, { param, query, body, headers: request.headers, reply });
+      const call = { param, query, body, headers: request.headers, reply };
+      if (spec.produces !== undefined) {
+        const content = await spec.handle(context, call);
+        return contentResponse(request, { status, ...content }, spec.produces, reply);
+      }
+
+      const result = await spec.handle(context, call);
       return spec.response
         ? Response.json(result, { status, headers: reply })
         : new Response(null, { status, headers: reply });

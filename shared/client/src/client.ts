@@ -17,6 +17,7 @@ import {
   isJsonObject,
   Job,
   type JsonObject,
+  LogFile,
   type NewDevice,
   type NewEnrollmentToken,
   ParkedEvent,
@@ -66,7 +67,7 @@ const LONG_CALL_MS = 300_000;
 export type Client = ReturnType<typeof createClient>;
 
 export function createClient(options: ClientOptions) {
-  const { base, read, write } = createHttp(options);
+  const { base, read, write, download } = createHttp(options);
 
   return {
     url: base.href.replace(/\/$/, ""),
@@ -107,6 +108,14 @@ export function createClient(options: ClientOptions) {
     /** Newest first. */
     jobs: (query: JobFilter & PageRequest = {}) => read(pageOf(Job), "GET", "jobs", { query }),
     job: (id: string) => read(Job, "GET", route`jobs/${id}`),
+
+    /** The traces that the server keeps, newest first. */
+    logs: (query: { device?: string } & PageRequest = {}) => read(pageOf(LogFile), "GET", "logs", { query }),
+    log: (id: string) => read(LogFile, "GET", route`logs/${id}`),
+    /** After an `UnreachableError`, ask again from the first byte that is missing. */
+    logContent: (id: string, { start = 0, signal }: { start?: number; signal?: AbortSignal } = {}) =>
+      download(route`logs/${id}/content`, start, signal),
+    deleteLog: (id: string) => write("DELETE", route`logs/${id}`),
 
     /** Sends the file unless the server has it, then has the server check it. */
     async upload(file: LocalFile, onProgress?: (sentBytes: number) => void) {

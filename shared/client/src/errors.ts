@@ -24,12 +24,20 @@ function reasonOf(error: unknown): string {
   return known ?? (error.cause ? reasonOf(error.cause) : error.message);
 }
 
+function wasRefused(error: unknown): boolean {
+  if (!(error instanceof Error)) return false;
+  return ("code" in error && error.code === "ECONNREFUSED") || wasRefused(error.cause);
+}
+
 /** No answer came. A write may or may not have taken effect. */
 export class UnreachableError extends Error {
   override name = "UnreachableError";
+  /** No connection was made, so a write did not take effect. */
+  readonly refused: boolean;
 
   constructor(url: URL, cause: unknown) {
     // Only the origin: an upload's URL holds a signature.
     super(`cannot reach ${url.origin}: ${reasonOf(cause)}`, { cause });
+    this.refused = wasRefused(cause);
   }
 }

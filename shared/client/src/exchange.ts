@@ -34,9 +34,12 @@ async function attempt(url: URL, { method, headers, body, timeoutMs }: Exchange)
   }
 }
 
+/** Whether the same request may well succeed later. */
+export const isTransient = (status: number): boolean => status === THROTTLED || TRANSIENT.has(status);
+
 function worthRepeating(outcome: Reply | Error, repeatable: boolean): boolean {
   if (outcome instanceof Error) return repeatable;
-  return outcome.status === THROTTLED || (repeatable && TRANSIENT.has(outcome.status));
+  return outcome.status === THROTTLED || (repeatable && isTransient(outcome.status));
 }
 
 /** One request and its whole reply, with a bounded number of retries. */

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from "node:http";
 import { Problem } from "@muster/model";
-import { ApiError } from "./errors.ts";
+import { ApiError, UnreachableError } from "./errors.ts";
 import { exchange, type Reply } from "./exchange.ts";
 
 export interface ClientOptions {
@@ -25,6 +25,7 @@ export interface Call {
 
 export const RETRY_DELAY_MS = 200;
 const TIMEOUT_MS = 60_000;
+const PARTIAL_CONTENT = 206;
 
 /** Checks without copying, so that the fields a newer server adds reach whoever prints the reply. */
 function fits<T>(schema: Schema<T>, value: unknown): value is T {
@@ -107,5 +108,27 @@ export function createHttp({ url, token, retryDelayMs = RETRY_DELAY_MS }: Client
     await send(method, path, call);
   }
 
-  return { base, read, write };
+  /** A body from byte `start` on, as it arrives. It is asked for once: the caller knows where to resume. */
+  async function* download(path: string, start: number, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+    const target = new URL(`v1/${path}`, base);
+    const headers = { authorization: `Bearer ${token}`, ...(start > 0 && { range: `bytes=${start}-` }) };
+    try {
+      // No deadline, since a large file takes what it takes. fetch itself gives up on five minutes of silence.
+      const response = await fetch(target, { headers, signal, redirect: "manual" });
+      const { status } = response;
+      if (status >= 300)
+        throw new ApiError(problemOf({ status, headers: response.headers, text: await response.text() }));
+
+      // A proxy may drop the range, and send it all.
+      let skip = status === PARTIAL_CONTENT ? 0 : start;
+      for await (const chunk of response.body ?? []) {
+        if (chunk.length > skip) yield chunk.subarray(skip);
+        skip = Math.max(0, skip - chunk.length);
+      }
+    } catch (error) {
+      throw error instanceof ApiError || signal?.aborted ? error : new UnreachableError(target, error);
+    }
+  }
+
+  return { base, read, write, download };
 }

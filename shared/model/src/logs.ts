@@ -126,3 +126,13 @@ export const CollectorHold = z.object({
   since: Instant,
 });
 export type CollectorHold = z.infer<typeof CollectorHold>;
+
+/**
+ * The name to save a trace under, which every file system takes. The id keeps names apart, also where
+ * case does not count. The device does not choose the extension, and so cannot make it a program's.
+ */
+export function savedNameOf({ id, deviceId, fileName }: LogFile): string {
+  const stem = fileName.replace(/\.etl$/i, "");
+  const plain = (text: string) => text.replace(/^-|[^\w-]+/g, "_").slice(0, 64);
+  return `${(stem === id ? [deviceId, id] : [deviceId, stem, id]).map(plain).join("_")}.etl`;
+}
