@@ -1,5 +1,5 @@
 import { type Client, createClient } from "@muster/client";
-import { DEFAULT_DATA_DIR, DEMO_DATA_DIR, readServerFile } from "./host/server-file.ts";
+import { DEFAULT_DATA_DIR, DEMO_DATA_DIR, readServerFile, type ServerFile } from "./host/server-file.ts";
 import { note } from "./output.ts";
 
 async function findLocalServer(folders: string[], url?: string) {
@@ -16,6 +16,16 @@ function sameUrl(a: string, b: string): boolean {
 
 /** A client of the server that the environment names, or else of the one in the data directory. */
 export async function connect(options: { data?: string }, env = process.env): Promise<Client> {
+  return (await findServer(options, env)).client;
+}
+
+export interface FoundServer {
+  client: Client;
+  /** The same server, which a restart may have moved to another port. Undefined while it is known to be down. */
+  again(): Promise<Client | undefined>;
+}
+
+export async function findServer(options: { data?: string }, env = process.env): Promise<FoundServer> {
   const url = env.MUSTER_URL?.trim();
   const token = env.MUSTER_TOKEN?.trim();
   const named = options.data ?? (env.MUSTER_DATA || undefined);
@@ -24,7 +34,7 @@ export async function connect(options: { data?: string }, env = process.env): Pr
   if (url && token) {
     const client = createClient({ url, token });
     if (options.data !== undefined) note(`Using MUSTER_URL (${client.url}), not --data.`, "yellow");
-    return client;
+    return { client, again: async () => client };
   }
 
   // With MUSTER_URL, a data directory's token goes only to the server that wrote it.
@@ -39,5 +49,13 @@ export async function connect(options: { data?: string }, env = process.env): Pr
   if (named === undefined && local.folder === DEMO_DATA_DIR) {
     note(`Using the demo server in ${DEMO_DATA_DIR}.`, "dim");
   }
-  return createClient({ url: local.api, token: token || local.token });
+
+  const clientOf = (server: ServerFile) => createClient({ url: server.api, token: token || server.token });
+  return {
+    client: clientOf(local),
+    async again() {
+      const restarted = await findLocalServer([local.folder], url || undefined);
+      return restarted && clientOf(restarted);
+    },
+  };
 }

@@ -7,6 +7,7 @@ import { registerDeviceCommands } from "./commands/devices.ts";
 import { registerEnrollmentCommands } from "./commands/enrollment.ts";
 import { registerFileCommands } from "./commands/files.ts";
 import { registerFleetCommands } from "./commands/fleet.ts";
+import { registerLogCommands } from "./commands/logs.ts";
 import { registerProfileCommands } from "./commands/profiles.ts";
 import { registerSecretCommands } from "./commands/secrets.ts";
 import { registerServe } from "./host/serve-command.ts";
@@ -53,6 +54,7 @@ export function createProgram(output: OutputOptions): Command {
   registerFileCommands(program);
   registerCatalogCommands(program);
   registerDeviceCommands(program);
+  registerLogCommands(program);
   registerEnrollmentCommands(program);
   registerSecretCommands(program);
   registerFleetCommands(program);

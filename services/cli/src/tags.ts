@@ -26,6 +26,10 @@ function setPath(target: JsonObject, [key, ...rest]: string[], value: string | n
   setKey(target, key, rest.length > 0 ? inner : value);
 }
 
+/** As the API's `tag` parameter takes them. */
+export const tagFilters = (tags: TagValue[] = []): string[] =>
+  tags.map(({ path, value }) => `${path.join(".")}=${value}`);
+
 /** Each tag as `path=value`. */
 export function tagPairs(tags: JsonObject): string[] {
   return Object.entries(tags).flatMap(([key, value]) =>

@@ -4,7 +4,7 @@ import type { TagValue } from "../commands/values.ts";
 import { connect } from "../connect.ts";
 import { printList } from "../listing.ts";
 import { note, printResult, UsageError } from "../output.ts";
-import { tagPairs, tagPatch } from "../tags.ts";
+import { tagFilters, tagPairs, tagPatch } from "../tags.ts";
 import { safe } from "../terminal.ts";
 import { devicesView, deviceView } from "../views/devices.ts";
 
@@ -13,7 +13,7 @@ type Tagged = { tag?: TagValue[] };
 export async function list(options: ListOptions & Omit<DeviceFilter, "tag"> & Tagged): Promise<void> {
   const client = await connect(options);
   const { state, channel, profile } = options;
-  const tag = options.tag?.map(({ path, value }) => `${path.join(".")}=${value}`);
+  const tag = tagFilters(options.tag);
 
   const page = await collect(
     (paging) => client.devices({ state, channel, profile, tag, ...paging }),

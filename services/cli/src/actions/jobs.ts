@@ -1,10 +1,11 @@
 import { type Client, collect, type JobFilter } from "@muster/client";
-import type { Command, Job } from "@muster/model";
+import type { Command, Job, JsonObject } from "@muster/model";
 import type { ClientOptions, ListOptions, WaitOptions } from "../commands/define.ts";
 import { connect } from "../connect.ts";
 import { printList } from "../listing.ts";
 import { Failure, note, printResult } from "../output.ts";
 import { poll } from "../poll.ts";
+import type { Style } from "../terminal.ts";
 import { jobsView, jobView, nodeView } from "../views/jobs.ts";
 
 export async function list(options: ListOptions & JobFilter): Promise<void> {
@@ -20,13 +21,13 @@ export async function show(id: string, options: ClientOptions): Promise<void> {
   printResult(options, job, (style) => jobView(style, job));
 }
 
-type CommandOptions = ClientOptions & WaitOptions & { expires?: number };
+export type CommandOptions = ClientOptions & WaitOptions & { expires?: number };
 
-function start(
+export function start(
   client: Client,
   deviceId: string,
   command: Command,
-  { expires }: CommandOptions,
+  { expires }: { expires?: number },
 ): Promise<Job> {
   const expiresInSeconds = expires === undefined ? undefined : Math.ceil(expires / 1000);
   return client.sendCommand(deviceId, { ...command, expiresInSeconds });
@@ -43,8 +44,9 @@ async function completion(client: Client, id: string, options: CommandOptions): 
   const { state, errContext } = job.status;
   if (state === "completed") return job;
 
-  // The stdout of `get` is the value and nothing else.
-  if (!options.json && job.kind !== "get") printResult(options, job, (style) => jobView(style, job));
+  // The stdout of a question is the answer and nothing else.
+  if (!options.json && job.kind !== "get" && job.kind !== "listLogs")
+    printResult(options, job, (style) => jobView(style, job));
   if (state === "failed") throw new Failure(`the job failed${errContext ? `: ${errContext}` : ""}`, [], job);
   throw new Failure("timed out; the job stays pending until it expires", [`muster jobs show ${id}`], job);
 }
@@ -59,12 +61,22 @@ export async function send(deviceId: string, command: Command, options: CommandO
   printResult(options, job, (style) => jobView(style, job));
 }
 
-export async function get(deviceId: string, uri: string, options: CommandOptions): Promise<void> {
-  if (!options.wait) return send(deviceId, { type: "get", uri }, options);
+/** Like `send`, for a command whose result is what the operator wants to see. */
+export async function ask(
+  deviceId: string,
+  command: Command,
+  options: CommandOptions,
+  view: (style: Style, result: JsonObject) => string[],
+): Promise<void> {
+  if (!options.wait) return send(deviceId, command, options);
 
   const client = await connect(options);
-  const { id } = await start(client, deviceId, { type: "get", uri }, options);
-  note(`Waiting for the next check-in of ${deviceId} (job ${id})…`, "dim");
+  const { id } = await start(client, deviceId, command, options);
+  const awaited = command.type === "get" ? `the next check-in of ${deviceId}` : deviceId;
+  note(`Waiting for ${awaited} (job ${id})…`, "dim");
   const job = await completion(client, id, options);
-  printResult(options, job, (style) => nodeView(style, job.result ?? {}));
+  printResult(options, job, (style) => view(style, job.result ?? {}));
 }
+
+export const get = (deviceId: string, uri: string, options: CommandOptions): Promise<void> =>
+  ask(deviceId, { type: "get", uri }, options, nodeView);

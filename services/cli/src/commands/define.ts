@@ -56,6 +56,11 @@ export interface WaitOptions {
 export const timeoutOption = (help: string): Option =>
   new Option("--timeout <duration>", help).argParser(duration).default(600_000, "10m");
 
+export const expiresOption = (): Option =>
+  new Option("--expires <duration>", "how long it waits for the device (default: 1h; MDM: 2d)").argParser(
+    duration,
+  );
+
 export function withWait(command: Command, help: string): Command {
   const timeout = timeoutOption("wait, and fail after this long").implies({ wait: true });
   return command.option("--wait", help).addOption(timeout);

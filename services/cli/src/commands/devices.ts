@@ -1,6 +1,13 @@
 import type { Channel, DeviceState } from "@muster/model";
 import { type Command, Option } from "commander";
-import { defineClientCommand, defineGroup, timeoutOption, withPaging, withWait } from "./define.ts";
+import {
+  defineClientCommand,
+  defineGroup,
+  expiresOption,
+  timeoutOption,
+  withPaging,
+  withWait,
+} from "./define.ts";
 import { duration, tagChanges, tagRemovals, tagValues } from "./values.ts";
 
 // Repeated from the model, whose schemas are too slow to load for --help.
@@ -98,12 +105,7 @@ export function registerDeviceCommands(program: Command): void {
 function registerJobCommands(devices: Command): void {
   function defineJobCommand(usage: string, summary: string, example: string): Command {
     const command = defineClientCommand(devices, { usage, summary, examples: [example] });
-    command.option(
-      "--expires <duration>",
-      "how long it waits for the device (default: 1h; MDM: 2d)",
-      duration,
-    );
-    return withWait(command, "wait for the job to end; fail if it fails");
+    return withWait(command.addOption(expiresOption()), "wait for the job to end; fail if it fails");
   }
 
   for (const [name, type, verb] of [

@@ -1,6 +1,7 @@
-import { Channel, DeviceState } from "@muster/model";
+import { Channel, DeviceState, TraceLevel } from "@muster/model";
 import { expect, test } from "vitest";
 import { CHANNELS, STATES } from "./devices.ts";
+import { LEVELS } from "./logs.ts";
 import { duration, lifetime, tagValues, wholeNumber } from "./values.ts";
 
 test("durations take a unit, and are seconds without one", () => {
@@ -30,4 +31,5 @@ test.each(["role", "=x", "a..b=x", "role="])("%j is no tag", (text) => {
 test("the filters offer what the model has", () => {
   expect(STATES).toEqual(DeviceState.options);
   expect(CHANNELS).toEqual(Channel.options);
+  expect(LEVELS).toEqual(TraceLevel.options);
 });

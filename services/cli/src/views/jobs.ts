@@ -1,7 +1,8 @@
-import { isJsonObject, type Job, type JsonObject, type Status } from "@muster/model";
+import { CollectedLog, isJsonObject, type Job, type JsonObject, type Status } from "@muster/model";
 import { type Style, safe } from "../terminal.ts";
-import { fields, stateCell, table } from "./table.ts";
-import { when } from "./words.ts";
+import { deviceLogsView, progressText } from "./logs.ts";
+import { type Cell, fields, section, stateCell, table } from "./table.ts";
+import { bytes, when } from "./words.ts";
 
 const workOf = (job: Job) => [job.kind, job.key, job.desired].filter(Boolean).join(" ");
 
@@ -19,26 +20,41 @@ export function jobsView(style: Style, jobs: Job[]): string[] {
     job.deviceId,
     stateCell(job.status.state),
     when(style, job.createdAt),
-    workOf(job),
+    style.terminal && job.progress ? `${workOf(job)}: ${progressText(style, job.progress)}` : workOf(job),
     ...(style.terminal ? [] : [job.status.errContext]),
   ]);
   return table(style, ["job", "device", "state", "created", "work"], rows);
 }
 
+function resultFields({ id, kind, result }: Job): [string, Cell][] {
+  if (!result || kind === "listLogs") return [];
+  const trace = CollectedLog.safeParse(result).data;
+  if (!trace) return [["Result", JSON.stringify(result)]];
+
+  return [
+    ["File", `${trace.fileName} (${bytes(trace.size)})${trace.deleted ? ", deleted from the device" : ""}`],
+    ["SHA-256", trace.sha256],
+    ["Download", `muster logs get ${id}`],
+  ];
+}
+
 export function jobView(style: Style, job: Job): string[] {
-  return fields(style, [
+  const files = job.kind === "listLogs" && job.result ? deviceLogsView(style, job.result) : [];
+  const lines = fields(style, [
     ["Job", { text: job.id, colour: "bold" }],
     ["Device", job.deviceId],
     ["Work", workOf(job)],
     ["Cause", job.profile ? `${job.cause} (${job.profile})` : job.cause],
     ["State", stateCell(job.status.state)],
+    ["Progress", job.progress && progressText(style, job.progress)],
     ["Attempts", job.attempts],
     ["Created", job.createdAt],
     ["Updated", job.status.time],
     ["Error", job.status.errContext],
     ["Code", codeOf(job.status)],
-    ["Result", job.result && JSON.stringify(job.result)],
+    ...resultFields(job),
   ]);
+  return [...lines, ...section(style, "Files", files)];
 }
 
 function contentOf({ value = "", children }: JsonObject): string[] {

@@ -23,6 +23,7 @@ const STATE_COLOURS: Record<string, Colour> = {
   compliant: "green",
   accepted: "green",
   completed: "green",
+  saved: "green",
   active: "green",
   issuing: "green",
   requested: "yellow",
