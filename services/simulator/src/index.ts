@@ -6,6 +6,7 @@ export type { HistoryEntry, InstalledApp } from "./machine.ts";
 export type { DownloadedFile } from "./manifest.ts";
 export type { MdmFetch } from "./mdm/connection.ts";
 export type { Csp, NodeDefinition } from "./mdm/csp/csp.ts";
+export type { MdmCollector } from "./mdm/csp/diagnostic-log.ts";
 export { MdmDevice, type MdmDeviceOptions } from "./mdm/device.ts";
 export type { MdmCredentials } from "./mdm/enrollment.ts";
 export { ConnectionError, ProtocolError, RefusedError, SoapFault } from "./mdm/errors.ts";

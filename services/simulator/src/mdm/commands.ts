@@ -12,7 +12,7 @@ export interface Answer {
   verb: string;
   uri: string;
   status: number;
-  result?: Result;
+  results?: Result[];
 }
 
 export interface Target {
@@ -23,6 +23,9 @@ export interface Target {
   owned?(key: string): boolean;
   /** An alert that goes in every message. */
   summary?(): Element | undefined;
+  /** Alerts for the first message, and what to do once the server has answered it. */
+  readonly alerts?: Element[];
+  alertsHeard?(): void;
 }
 
 /** The state of an Atomic while its commands run. */
@@ -86,8 +89,8 @@ export class Interpreter {
 
     return items.map((item) => {
       const uri = text(item, "Target", "LocURI") ?? "";
-      const { status, found } = this.#item(verb, uri, command, item, transaction);
-      return settle({ ...own(status), uri, ...(found && { result: { uri, ...found } }) });
+      const { status, found, listed } = this.#item(verb, uri, command, item, transaction);
+      return settle({ ...own(status), uri, results: found ? [{ uri, ...found }] : listed });
     });
   }
 
@@ -105,7 +108,10 @@ export class Interpreter {
     if (key.startsWith("user/") && user !== "user") return { status: Status.Failed };
     if (verb !== "Get" && this.#target.owned?.(key)) return { status: Status.Failed };
 
-    const forced = Object.entries(faults.statusFor ?? {}).find(([node]) => keyOfUri(node) === key)?.[1];
+    const keys = [key, keyOfUri(uri.replace(/\?.*/s, ""))];
+    const forced = Object.entries(faults.statusFor ?? {}).find(([node]) =>
+      keys.includes(keyOfUri(node)),
+    )?.[1];
     if (forced !== undefined && !succeeded(forced)) return { status: forced };
 
     const field = (name: string) => text(item, "Meta", name) ?? text(command, "Meta", name);

@@ -4,6 +4,8 @@ export interface MdmFaults {
    * gets that message and its reply is lost; without, the message never arrives.
    */
   breakAfter?: number | { messages: number; delivered?: boolean };
+  /** As `breakAfter`, at the message that carries the Nth block of a trace read from now on. */
+  breakAfterBlocks?: number | { blocks: number; delivered?: boolean };
   /** Each message is sent twice, as if the first reply were lost. */
   repeatMessages?: boolean;
   /** Request-pending alerts before each answer, if EnableOmaDmKeepAliveMessage is true. */

@@ -52,7 +52,12 @@ export function status(
 
 export type Reason = "poll" | "push" | "unenroll";
 
-export function firstPackage(tree: CspTree, user: LoginStatus, reason: Reason): Outgoing {
+export function firstPackage(
+  tree: CspTree,
+  user: LoginStatus,
+  reason: Reason,
+  alerts: Element[] = [],
+): Outgoing {
   const devInfo = ["DevId", "Man", "Mod", "DmV", "Lang"].map((name) => `./DevInfo/${name}`);
   const unenrollment = {
     Type: "com.microsoft:mdm.unenrollment.userrequest",
@@ -64,6 +69,7 @@ export function firstPackage(tree: CspTree, user: LoginStatus, reason: Reason): 
       alert(reason === "push" ? Alert.ServerInitiated : Alert.ClientInitiated),
       alert(Alert.Event, { Type: "com.microsoft/MDM/LoginStatus" }, user),
       ...(reason === "unenroll" ? [alert(Alert.Generic, unenrollment, "1")] : []),
+      ...alerts,
       el(
         "Replace",
         ...devInfo.map((uri) => el("Item", el("Source", el("LocURI", uri)), el("Data", tree.get(uri)))),

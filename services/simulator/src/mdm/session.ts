@@ -74,13 +74,14 @@ export class Session {
 
   async run(reason: Reason): Promise<CheckIn> {
     const { target } = this.#setup;
-    const queue = [firstPackage(target.tree, target.user, reason)];
+    const queue = [firstPackage(target.tree, target.user, reason, target.alerts)];
 
     for (let next = queue.shift(); next; next = queue.shift()) {
       const reply = await this.#authenticated(next);
       if (!reply && queue.length > 0)
         throw new ProtocolError("An empty reply ended the session in mid-package.");
       if (!reply || reply.aborts || next === ABORT) break;
+      target.alertsHeard?.();
 
       const slow = this.#setting("EnableOmaDmKeepAliveMessage") === "true";
       const answers = reply.commands.flatMap((command) => this.#interpreter.run(command));
@@ -126,10 +127,10 @@ export class Session {
 
   #answer(reply: ServerMessage, leading: Element[], answers: Answer[]): Outgoing[] {
     const results = new Map<string, GetResults>();
-    for (const { cmdRef, result } of answers) {
-      if (!result) continue;
+    for (const { cmdRef, results: items = [] } of answers) {
+      if (items.length === 0) continue;
       const group = results.get(cmdRef) ?? { msgRef: reply.msgId, cmdRef, items: [] };
-      group.items.push(result);
+      group.items = group.items.concat(items);
       results.set(cmdRef, group);
     }
     return answerPackage(leading, [...results.values()], this.#setup.target.faults.chunkBytes);

@@ -148,6 +148,13 @@ export class TestServer {
     return (await device.checkIn()).commands.map(({ status }) => status);
   }
 
+  /** The items of the Results in the last message. */
+  results(): { uri: string | undefined; value: string | undefined }[] {
+    return all(find(this.received.at(-1)?.xml, "SyncBody"), "Results")
+      .flatMap((results) => all(results, "Item"))
+      .map((item) => ({ uri: text(item, "Source", "LocURI"), value: text(item, "Data") }));
+  }
+
   async #enroll(envelope: Element): Promise<Response> {
     const header = (action: string) =>
       `<a:Action>${action}</a:Action><a:RelatesTo>${text(envelope, "Header", "MessageID")}</a:RelatesTo>`;

@@ -16,7 +16,7 @@ export interface NodeDefinition {
   /** May change the tree and nothing else, so that an Atomic can undo it. */
   written?(value: string, tree: CspTree): void;
   /** Returns a status if it fails. What reaches outside the tree goes into `tree.effects`. */
-  exec?(data: string, tree: CspTree, path: string[]): number | undefined;
+  exec?(data: Payload, tree: CspTree, path: string[]): number | undefined;
   /** Answers for this node and all beneath it, except those with a definition of their own. */
   subtree?: Subtree;
 }

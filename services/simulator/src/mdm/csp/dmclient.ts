@@ -201,7 +201,7 @@ export const dmClient: Csp = (host) => {
     ...root("HWDevID", "chr", "G", { initial: hardware.hwDevId }),
     ...root("Unenroll", "null", "EG", {
       initial: "",
-      exec: (data, tree) => (data.trim() === account.providerId ? unenroll(tree) : Status.Failed),
+      exec: ({ value }, tree) => (value.trim() === account.providerId ? unenroll(tree) : Status.Failed),
     }),
     ...root("UpdateManagementServiceAddress", "chr", "GR", {
       read: (tree) => serverAddresses(tree, provider).join(";"),

@@ -1,6 +1,8 @@
 import { Status } from "../codes.ts";
+import type { Result } from "../messages.ts";
 import type { NodeDefinition, Subtree } from "./csp.ts";
 import { keyOf, pathOf } from "./path.ts";
+import { listStruct } from "./struct.ts";
 import { normalized } from "./syntax.ts";
 
 export type Verb = "Add" | "Replace" | "Delete" | "Get" | "Exec";
@@ -18,6 +20,8 @@ export interface Payload {
 export interface Outcome {
   status: number;
   found?: Value;
+  /** The answer to a Get of a whole subtree. */
+  listed?: Result[];
 }
 
 /** What an Exec makes happen once the session is over. */
@@ -44,9 +48,9 @@ const implied = (name: string): Schema => ({
   children: new Map(),
 });
 
-function validPath(uri: string): string[] {
-  const path = pathOf(uri);
-  if (!path) throw new Error(`${uri} is not a valid LocURI.`);
+function validPath(node: string | string[]): string[] {
+  const path = typeof node === "string" ? pathOf(node) : node;
+  if (!path) throw new Error(`${node} is not a valid LocURI.`);
   return path;
 }
 
@@ -70,8 +74,8 @@ export class CspTree {
     this.#subtrees = definitions.flatMap(({ subtree }) => subtree ?? []);
   }
 
-  get(uri: string): string | undefined {
-    const path = validPath(uri);
+  get(node: string | string[]): string | undefined {
+    const path = validPath(node);
     const served = this.#served(path);
     if (!served) return this.#read(path);
 
@@ -104,7 +108,7 @@ export class CspTree {
 
   /** Removes a node and all beneath it. */
   drop(node: string | string[]) {
-    const prefix = `${keyOf(typeof node === "string" ? validPath(node) : node)}/`;
+    const prefix = `${keyOf(validPath(node))}/`;
     for (const key of this.#entries.keys()) if (`${key}/`.startsWith(prefix)) this.#entries.delete(key);
   }
 
@@ -113,7 +117,7 @@ export class CspTree {
   }
 
   stored(node: string | string[]): string | undefined {
-    return this.#entries.get(keyOf(typeof node === "string" ? validPath(node) : node))?.value;
+    return this.#entries.get(keyOf(validPath(node)))?.value;
   }
 
   /** A CSP's own write, past access types. */
@@ -165,7 +169,12 @@ export class CspTree {
   }
 
   run(verb: Verb, uri: string, payload: Payload): Outcome {
-    if (uri.includes("?")) return { status: Status.Unsupported };
+    const [node = "", query] = uri.split("?");
+    if (query !== undefined) {
+      if (verb !== "Get") return { status: Status.Unsupported };
+      return listStruct(node, query, (each) => this.run(verb, each, payload));
+    }
+
     const path = pathOf(uri);
     if (!path) return { status: Status.Malformed };
     const served = this.#served(path);
@@ -184,7 +193,7 @@ export class CspTree {
     if (verb === "Replace") return { status: this.#write(path, definition, payload) };
 
     if (verb === "Exec") {
-      const failure = definition.exec?.(payload.value, this, path);
+      const failure = definition.exec?.(payload, this, path);
       if (failure === undefined) this.execs.push(uri);
       return { status: failure ?? Status.Ok };
     }
