@@ -53,9 +53,11 @@ async function ingestDevice(ports: FleetPorts, deviceId: string, events: DeviceE
 }
 
 /** Someone other than Muster wrote tags or desired properties, which is where a trace begins. */
-function isNewChange({ twin, apps }: DeviceRecord, events: DeviceEvent[]): boolean {
+function isNewChange({ twin, apps, collectors }: DeviceRecord, events: DeviceEvent[]): boolean {
+  if (apps.intent || collectors?.intent) return false;
+
   return events.some((event) => {
-    if (event.kind !== "change" || event.change.version <= twin.version || apps.intent) return false;
+    if (event.kind !== "change" || event.change.version <= twin.version) return false;
     const { tags = {}, properties } = event.change;
     return properties?.desired !== undefined || Object.keys(tags).some((key) => key !== "muster");
   });

@@ -80,7 +80,8 @@ function restarted(record: DeviceRecord, twin: Twin, now: number): Update {
       adoptedVersion: Math.min(record.adoptedVersion, twin.version),
       twin: adopt(twin, undefined, now).record.twin,
       apps: { ...record.apps, tracks: [] },
-      items: record.items.filter(({ kind }) => kind !== "app"),
+      collectors: record.collectors && { ...record.collectors, tracks: [], holds: [] },
+      items: record.items.filter(({ kind }) => kind !== "app" && (kind !== "collector" || record.mdm)),
     },
     wake: ["plan"],
   };

@@ -11,6 +11,7 @@ import {
 } from "@muster/fleet";
 import type { Plan, PlanLine } from "@muster/model";
 import { type Blobs, done, later, type Outcome } from "@muster/ports";
+import { previewCollectors } from "@muster/tracing";
 import { walk } from "./walk.ts";
 
 const PAGE = 1000;
@@ -45,6 +46,10 @@ export async function dryRunPage({ store, packages, now }: DryRunPorts, id: stri
         before: await reader.wishes(record.plan.profiles),
         after: await reader.wishes(matched),
       };
+      const collectors = {
+        before: await reader.collectors(record.plan.profiles),
+        after: await reader.collectors(matched),
+      };
       const dmClient = {
         before: await reader.dmClient(record.plan.profiles),
         after: await reader.dmClient(matched),
@@ -55,6 +60,7 @@ export async function dryRunPage({ store, packages, now }: DryRunPorts, id: stri
       };
       const effects = [
         ...previewApps(record, wishes, packages.endpoint, now()),
+        ...previewCollectors(record, collectors),
         ...previewSettings(record, dmClient, now()),
         ...policyDomains.preview(record, policies),
       ];

@@ -16,6 +16,8 @@ import {
 } from "@muster/fleet";
 import { type DeviceQueue, type DeviceRecord, type Item, type Manifest, sameJson } from "@muster/model";
 import { ConflictError } from "@muster/ports";
+import { pendingCollectors } from "@muster/tracing";
+import { hidesCollectors } from "@muster/twin";
 
 /** Gives a device the profiles that target it now. `least` is the manifest revision that must be in force. */
 export type PlanDevice = (stored: StoredDevice, least: number) => Promise<StoredDevice>;
@@ -42,16 +44,31 @@ export function devicePlanner(ports: FleetPorts, profiles: ProfileReader): PlanD
       const moved = !sameJson(matched, record.plan.profiles);
       const changed = moved || !sameJson(apps.map(wantOf), record.items.filter(isApp).map(wantOf));
 
+      const tracing = await profiles.collectors(matched);
+      const collectors = record.mdm ? undefined : pendingCollectors(record, tracing);
+      const retraced =
+        collectors !== undefined &&
+        !sameJson(collectors.map(wantOf), record.items.filter(isCollector).map(wantOf));
+
       const plan = {
         manifest: manifest.revision,
-        generation: record.plan.generation + Number(changed),
+        generation: record.plan.generation + Number(changed || retraced),
         profiles: matched,
       };
       const wakes = changed || (asked && concernsApps(record));
       const items = wakes ? [...apps, ...record.items.filter((item) => !isApp(item))] : record.items;
       const planned = finished({ ...record, plan, items }, "plan");
       const wake: DeviceQueue[] = wakes ? ["apps"] : [];
+
+      if (collectors && (asked || moved || retraced)) {
+        const others = items.filter((item) => !isCollector(item));
+        return { record: { ...planned, items: [...others, ...collectors] }, wake: [...wake, "logs"] };
+      }
+      // The logs worker stands back while a device waits for the planner.
+      if (asked && record.work.logs !== undefined) wake.push("logs");
       if (!record.mdm) return { record: planned, wake };
+
+      if (tracing.collectors.length > 0 && hidesCollectors(record.twin)) wake.push("refresh");
 
       const tended = planSettings(planned, await profiles.dmClient(matched), ports.now());
       const next = policyDomains.plan(tended, await profiles.policies(tended), ports.now());
@@ -65,6 +82,8 @@ export function devicePlanner(ports: FleetPorts, profiles: ProfileReader): PlanD
 const wantOf = ({ want }: { want: string }): string => want;
 
 const isApp = ({ kind }: Item): boolean => kind === "app";
+
+const isCollector = ({ kind }: Item): boolean => kind === "collector";
 
 function concernsApps({ items, apps, work, plan }: DeviceRecord): boolean {
   return items.filter(isApp).length + apps.owned.length + plan.profiles.length > 0 || work.apps !== undefined;

@@ -58,7 +58,8 @@ async function writeSummary(
 
 /** While the planner or a worker has the device in hand, the summary is about to change. They call again. */
 function summaryDue(record: DeviceRecord, now: number): JsonObject | undefined {
-  const busy = record.work.plan !== undefined || (record.work.apps ?? Infinity) <= now;
+  const { plan, apps = Infinity, logs = Infinity } = record.work;
+  const busy = plan !== undefined || Math.min(apps, logs) <= now;
   return busy || !isLive(record) ? undefined : summaryToWrite(record);
 }
 

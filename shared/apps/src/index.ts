@@ -1,6 +1,7 @@
 // The app domain: what profiles ask for, what the DM client reports, and what to write next. No I/O.
 export { type AppsDecision, decideApps, filesToCheck, surveyApps } from "./decide.ts";
 export { checkAppsSection, parseSource } from "./desired-section.ts";
+export { codeOf } from "./error-codes.ts";
 export {
   downgradeFault,
   downgradesIn,

@@ -6,6 +6,7 @@ export { type CatalogReader, catalogReader, catalogSummary, storeCatalog } from 
 export * from "./collections.ts";
 export { createOnce, retryConflicts, unlessConflict } from "./conflicts.ts";
 export { readContent, sha256Of, storeContent } from "./contents.ts";
+export { convergeTwin, type TwinStep } from "./converge-twin.ts";
 export { countStates } from "./counts.ts";
 export { handleDevice, yieldingToThrottle } from "./device-handler.ts";
 export { needsReporter, stateOf, summaryToWrite } from "./device-state.ts";

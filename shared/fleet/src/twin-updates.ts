@@ -11,7 +11,8 @@ import {
   type TwinMirror,
 } from "@muster/model";
 import { type Hub, isHubError } from "@muster/ports";
-import { emptyMirror, foldTwin } from "@muster/twin";
+import { reportBetween } from "@muster/tracing";
+import { emptyMirror, foldTwin, knowsCollectors } from "@muster/twin";
 import { summaryToWrite } from "./device-state.ts";
 import type { Update } from "./device-updates.ts";
 
@@ -39,8 +40,37 @@ export function withTwin(before: DeviceRecord, twin: TwinMirror): Update {
   const commanded = before.jobs.some((live) => isOpen(live) && isMethod(live.job.kind));
   if (commanded && (answered || connection)) wake.push("commands");
 
-  if (!writing && !sameJson(old.summary, twin.summary) && summaryToWrite(record)) wake.push("results");
-  return { record, wake };
+  const settled = !writing && before.collectors?.intent === undefined;
+  if (settled && !sameJson(old.summary, twin.summary) && summaryToWrite(record)) wake.push("results");
+  return { record, wake: [...wake, ...wakesForLogs(before, twin)] };
+}
+
+function wakesForLogs(
+  { twin: old, channel, collectors, jobs }: DeviceRecord,
+  twin: TwinMirror,
+): DeviceQueue[] {
+  const wake: DeviceQueue[] = [];
+  const connection = old.connection.connected !== twin.connection.connected;
+  const firstRead = !knowsCollectors(old) && knowsCollectors(twin);
+
+  const hasLogJob = channel === "twin" && jobs.some((live) => isOpen(live) && live.logs);
+  if (hasLogJob && (connection || firstRead)) wake.push("logfiles");
+
+  // A patch alone does not say what a section holds that the mirror has never had.
+  if (!knowsCollectors(twin)) return twin.tracing && !old.tracing ? [...wake, "refresh"] : wake;
+  // While the logs worker has a write under way, a change is its echo, or it will see it when it ends.
+  if (collectors?.intent) return wake;
+
+  const desired = twin.tracing?.desired;
+  if (firstRead ? desired !== undefined : !sameJson(old.tracing?.desired, desired)) wake.push("plan");
+  if (!collectors) return wake;
+
+  const report = reportBetween(old, twin);
+  const awaited = collectors.awaitsReport && (connection || report !== "none");
+  const mayFit =
+    old.writtenVersion !== twin.writtenVersion &&
+    collectors.tracks.some(({ phase }) => phase.name === "refused");
+  return awaited || report === "new" || mayFit ? [...wake, "logs"] : wake;
 }
 
 // The hourly re-report differs in its time, and the first one after an install in `installDate`.
@@ -87,6 +117,7 @@ export function forget(record: DeviceRecord, now: number): Update {
       mdm: undefined,
       plan: { ...record.plan, profiles: [] },
       apps: { owned: [], tracks: [], awaitsReport: false },
+      collectors: undefined,
       items: [],
       jobs,
       work: {},

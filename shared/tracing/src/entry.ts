@@ -87,7 +87,7 @@ export function parseForeign(name: string, entry: Json): ParsedEntry {
   return fault ? invalid(fault) : parseEntry(entry);
 }
 
-export function parseEntry(entry: Json): ParsedEntry {
+function parseEntry(entry: Json): ParsedEntry {
   if (!isJsonObject(entry)) return invalid(`the entry is ${shown(entry)}; it must be an object`);
 
   const { reportProperties = "no", applyProperties = "no", ...unknown } = entry;

@@ -1,6 +1,6 @@
 import {
   at,
-  type CollectorSettings,
+  CollectorSettings,
   type CollectorsLedger,
   type DeviceRecord,
   type Json,
@@ -8,8 +8,7 @@ import {
   sameJson,
   type TwinMirror,
 } from "@muster/model";
-import { mergePatch } from "@muster/twin";
-import { parseEntry, providersIn, QUERY } from "./entry.ts";
+import { providersIn, QUERY } from "./entry.ts";
 
 export type TracingDevice = Pick<DeviceRecord, "channel" | "twin" | "collectors" | "jobs">;
 
@@ -17,6 +16,8 @@ export type Ownership = Pick<CollectorsLedger, "owned" | "intent">;
 
 /** The level that a client has when nobody has set one. */
 export const NEUTRAL_QUERY = "minimal";
+
+const WrittenSettings = CollectorSettings.omit({ providers: true }).strip();
 
 export const inTwin = (twin: TwinMirror, key: string): Json | undefined => at(twin.tracing?.desired, key);
 
@@ -32,10 +33,9 @@ export function isNeutral({ key, value }: OwnedCollector): boolean {
 }
 
 /** What stops a collector that Muster wrote. The trace's file still goes where it was to go. */
-export function stoppedSettings({ value }: OwnedCollector): CollectorSettings | undefined {
-  const providers = providersIn(at(value, "applyProperties")).map(({ key }) => [key, null]);
-  const parsed = parseEntry(mergePatch(value, { applyProperties: Object.fromEntries(providers) }));
-  return parsed.aim === "apply" ? { ...parsed.settings, started: false } : undefined;
+export function stoppedSettings({ value }: OwnedCollector): CollectorSettings {
+  const kept = WrittenSettings.parse(at(value, "applyProperties"));
+  return { ...kept, started: false, providers: [] };
 }
 
 export function withKeys(owned: OwnedCollector[], written: OwnedCollector[]): OwnedCollector[] {

@@ -1,14 +1,13 @@
-import type { PlanLine } from "@muster/model";
+import { defaultRetryPolicy, type Effect } from "@muster/apps";
+import { decideCollectors } from "./decide.ts";
 import { QUERY, sameName } from "./entry.ts";
 import { type CollectorGoal, describeGoal, surveyCollectors } from "./goals.ts";
-import type { TracingDevice } from "./ownership.ts";
 import type { CollectorWishes } from "./resolve.ts";
-
-type Effect = Omit<PlanLine, "devices" | "examples">;
+import type { TwinDevice } from "./tasks.ts";
 
 /** What new wishes would do to one device's collectors, on either channel. */
 export function previewCollectors(
-  record: TracingDevice,
+  record: TwinDevice,
   wishes: { before: CollectorWishes; after: CollectorWishes },
 ): Effect[] {
   const device = { ...record, jobs: [] };
@@ -17,7 +16,17 @@ export function previewCollectors(
   const before = was.goals.filter(({ profiles }) => profiles.length > 0);
   const after = is.goals.filter(({ profiles }) => profiles.length > 0);
 
-  const changes = after.flatMap((goal) => effectOn(goal, namesake(before, goal)) ?? []);
+  const circumstances = { policy: defaultRetryPolicy, now: 0 };
+  const tooLarge =
+    device.channel === "twin" ? decideCollectors(device, wishes.after, circumstances).tooLarge : [];
+  const changes = after.flatMap((goal) => {
+    const effect = effectOn(goal, namesake(before, goal));
+    // The size differs from device to device, and would make a line for each.
+    const note = "the twin has no room for it";
+    return effect && tooLarge.includes(goal.name)
+      ? { ...effect, action: "refuse" as const, note }
+      : (effect ?? []);
+  });
   const releases = before
     .filter((goal) => !namesake(after, goal) && goal.name !== QUERY)
     .map(

@@ -5,6 +5,7 @@ import {
   type JobError,
   type Json,
   type JsonObject,
+  sameJson,
   type TwinMirror,
 } from "@muster/model";
 import { keywordsOf, providersIn, sameName, sizeOf } from "./entry.ts";
@@ -116,4 +117,15 @@ function failureOf(status: Json | undefined): JobError | undefined {
     errCode,
     errContext: `the device failed to apply its collectors${hex}${detail ? `: ${detail}` : ""}`,
   };
+}
+
+/** Whether the device has completed a report between two mirrors, and whether that says anything new. */
+export function reportBetween(before: TwinMirror, after: TwinMirror): "none" | "same" | "new" {
+  const [was, is] = [before.tracing, after.tracing];
+  if (
+    was?.reported?.settled === is?.reported?.settled &&
+    was?.reportedLogs?.settled === is?.reportedLogs?.settled
+  )
+    return "none";
+  return sameJson(readReport(before), readReport(after)) ? "same" : "new";
 }
