@@ -24,6 +24,21 @@ export class HubError extends Error {
   }
 }
 
+/** A `badResponse` whose text the hub passed on, for callers that know a device's loose syntax. */
+export class MalformedReplyError extends HubError {
+  // Private, so that logging the error does not log what the device said, which may quote a secret.
+  readonly #reply: MethodReply;
+
+  constructor(message: string, status: number, text: string) {
+    super("badResponse", message);
+    this.#reply = { status, payload: text };
+  }
+
+  reply(): MethodReply {
+    return this.#reply;
+  }
+}
+
 export function isHubError(error: unknown, code: HubErrorCode): error is HubError {
   return error instanceof HubError && error.code === code;
 }

@@ -5,7 +5,7 @@ import { failureOf } from "./failures.ts";
 import type { ThrottleStore } from "./leases.ts";
 import type { Operation } from "./operations.ts";
 import { Pacer } from "./pacing.ts";
-import { jsonOf } from "./replies.ts";
+import { jsonOf, malformedReplyIn } from "./replies.ts";
 import { type HubResponse, hubRest, UnansweredError } from "./rest.ts";
 import type { Priority } from "./schedule.ts";
 import type { Lane, Limit } from "./tiers.ts";
@@ -58,6 +58,9 @@ export function hubClient(
     const parsed = schema.safeParse(json);
     const readable = json !== undefined || response.text === "";
     if (parsed.success && readable) return { value: parsed.data, header: response.header };
+
+    const malformed = !readable && operation.lane === "methods" && malformedReplyIn(response.text);
+    if (malformed) throw malformed;
 
     const issue = readable ? parsed.error?.issues[0] : undefined;
     const cause = issue ? `${issue.path.join(".") || "the body"}: ${issue.message}` : "it is not JSON";

@@ -1,4 +1,5 @@
 import { isJsonObject, Json, JsonObject, type Twin } from "@muster/model";
+import { MalformedReplyError } from "@muster/ports";
 import { z } from "zod";
 
 const Etag = z.string().transform((etag) => etag.replace(/^(?:W\/)?"(.*)"$/, "$1"));
@@ -35,6 +36,13 @@ export const MethodResult = z.object({
   status: z.number(),
   payload: Json.optional().transform((payload) => payload ?? null),
 });
+
+/** A hub that puts a device's answer into its own unchecked gives a body that is not JSON. */
+export function malformedReplyIn(body: string): MalformedReplyError | undefined {
+  const [, status, text] = /^\{\s*"status"\s*:\s*(-?\d+)\s*,\s*"payload"\s*:(.*)\}$/s.exec(body.trim()) ?? [];
+  if (text === undefined) return undefined;
+  return new MalformedReplyError("The device's answer is not valid JSON", Number(status), text);
+}
 
 export const QueryRows = z.array(z.looseObject({ deviceId: z.string() })).nullish();
 

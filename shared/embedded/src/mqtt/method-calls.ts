@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { HubError, type MethodReply } from "@muster/ports";
+import { type HubError, MalformedReplyError, type MethodReply } from "@muster/ports";
 import { parsePayload } from "./payloads.ts";
 
 // IoT Hub's longest timeout.
@@ -34,7 +34,10 @@ export class MethodCalls {
 
     const reply = parsePayload(payload);
     if ("value" in reply) call.resolve({ status, payload: reply.value });
-    else call.reject(new HubError("badResponse", `The device's answer is not valid JSON: ${reply.cause}`));
+    else {
+      const message = `The device's answer is not valid JSON: ${reply.cause}`;
+      call.reject(new MalformedReplyError(message, status, payload.toString()));
+    }
   }
 
   forgetAll(): void {
