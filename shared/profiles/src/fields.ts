@@ -24,6 +24,17 @@ export function readScalar<T extends z.core.$ZodType>(
   return problems.error(tree.line, `${label} is ${quoted(text)}; ${result.error.issues[0]?.message}`);
 }
 
+/** For a key that is the user's own, such as a name. */
+export function readKey<T extends z.core.$ZodType>(
+  key: string,
+  line: number,
+  label: string,
+  schema: T,
+  problems: Problems,
+): z.output<T> | undefined {
+  return readScalar({ kind: "scalar", line, text: key, value: key }, label, schema, problems);
+}
+
 /** A key whose items are all commented out is an empty list. */
 export function readList(tree: Tree | undefined, label: string, limit: number, problems: Problems): Tree[] {
   if (!tree || isEmpty(tree)) return [];

@@ -18,11 +18,11 @@ test("the examples and the reference's sample fit the schema", () => {
   const names = readdirSync(join(root, "examples")).filter((name) => name.endsWith(".yaml"));
   const samples = [
     ...names.map((name) => text("examples", name)),
-    /```yaml\n(.*?)```/s.exec(text("docs/profiles.md"))[1],
+    ...Array.from(text("docs/profiles.md").matchAll(/```yaml\n(name:.*?)```/gs), ([, sample]) => sample),
     /```yaml\n(.*?)```/s.exec(text("docs/dmclient.md"))[1],
   ];
 
-  expect(samples).toHaveLength(8);
+  expect(samples).toHaveLength(9);
   expect(samples.filter((sample) => !valid(parse(sample)))).toEqual([]);
 });
 
@@ -33,6 +33,8 @@ test.each([
   "{ name: p, target: { tags: { a: b }, devices: [c] } }",
   "{ name: p, target: { facts: { edition: Pro }, devices: [c] } }",
   "{ name: p, target: all, dmClient: { pol: { every: 15m } } }",
+  "{ name: p, target: all, collectors: { Net: { providers: [TCPIP] } } }",
+  "{ name: p, target: all, collectors: { Net: { logFileSizeLimitMB: 2049 } } }",
   "{ name: p, target: all, apps: [{ package: a.appx, startUp: front }] }",
   "{ name: p, target: all, apps: [{ pkgFamilyName: Acme.Old_abc, version: 1.0.0.0 }] }",
 ])("the schema refuses %s", (profile) => {

@@ -13,24 +13,10 @@ import {
   StartUp,
 } from "@muster/model";
 import { z } from "zod";
+import { CollectorsForm } from "./collector-form.ts";
+import { anyScalar, Flag, fromText, word } from "./scalar-form.ts";
 
-// A profile as it is written in a file. The reader hands each scalar to its schema as trimmed text, since
-// YAML's own typing would turn 007 into 7. The JSON Schema says what an editor will see instead.
-
-const anyScalar = { type: ["string", "number", "boolean"] };
-
-function fromText<T extends z.ZodType>(convert: (text: string) => unknown, schema: T) {
-  return z.preprocess((value) => (typeof value === "string" ? convert(value) : value), schema);
-}
-
-export function word<const T extends string>(words: readonly T[]) {
-  return fromText((text) => text.toLowerCase(), z.enum(words, `allowed: ${words.join(", ")}`));
-}
-
-export const Flag = fromText(
-  (text) => (/^(true|false)$/i.test(text) ? text.toLowerCase() === "true" : text),
-  z.boolean("allowed: true, false"),
-);
+// A profile as it is written in a file.
 
 const Priority = fromText(
   (text) => (/^[+-]?\d+(\.0+)?$/.test(text) ? Number(text) || 0 : text),
@@ -245,6 +231,7 @@ export const ProfileForm = z
     target: z.union([All, TargetForm]).describe("The devices that get this profile."),
     apps: z.array(AppForm).max(ProfileLimits.apps).nullish().describe("Apps to install, remove or report."),
     inventory: InventoryForm.optional().describe("Which apps devices report besides the managed ones."),
+    collectors: CollectorsForm.nullish().describe("ETW collectors by name, with their providers."),
     dmClient: DmClientForm.optional().describe(
       "Settings of Windows' built-in MDM client. For MDM devices only.",
     ),
@@ -272,7 +259,7 @@ export const ProfileForm = z
   })
   .meta({ id: "profile" });
 
-export const UNSUPPORTED_KEYS: readonly string[] = ["rollout", "collectors"];
+export const UNSUPPORTED_KEYS: readonly string[] = ["rollout"];
 
 export function profileJsonSchema(): object {
   const file = z.union([ProfileForm, z.array(ProfileForm).min(1)]).meta({ title: "Muster profile" });

@@ -3,6 +3,7 @@ import { type InventoryQuery, Profile, type ProfileApp, ProfileLimits } from "@m
 import { readAllSettings } from "./all-settings.ts";
 import { readApp } from "./app.ts";
 import { readApplicationControl } from "./application-control.ts";
+import { readCollectors } from "./collectors.ts";
 import { readDeclared } from "./declared.ts";
 import { readDmClient } from "./dm-client.ts";
 import { Fields, readList } from "./fields.ts";
@@ -57,6 +58,7 @@ export async function readProfile(tree: Tree, reading: Reading): Promise<ReadPro
     target: target ?? { kind: "devices", ids: [] },
     apps: apps.map(({ app }) => app),
     ...(inventory && { inventory }),
+    ...readCollectors(fields.tree("collectors"), problems),
     ...(dmClient && { dmClient }),
     ...(settings.length > 0 && { settings }),
     ...(applicationControl.length > 0 && { applicationControl }),

@@ -119,6 +119,15 @@ function* tokensOf(text: string, lines: LineCounter): Generator<CST.Token> {
   yield* parser.end();
 }
 
+/** Windows prints a GUID in braces, which YAML takes for a map when it is pasted in as a key. */
+function bracedGuid(key: Tree): Tree {
+  const [only, ...more] = key.kind === "map" ? key.entries : [];
+  if (!only || more.length > 0 || !isEmpty(only[1]) || !/^[\da-f]{8}-[\w-]+$/i.test(only[0])) return key;
+
+  const text = `{${only[0]}}`;
+  return { kind: "scalar", line: key.line, text, value: text };
+}
+
 class TreeBuilder {
   readonly #lineAt: (offset: number) => number;
   readonly #problems: Problems;
@@ -161,7 +170,7 @@ class TreeBuilder {
     const merged: Tree[] = [];
 
     for (const pair of node.items) {
-      const key = this.#build(pair.key, depth, line);
+      const key = bracedGuid(this.#build(pair.key, depth, line));
       if (key.kind !== "scalar" || (key.value === null && key.text === "")) {
         throw new InputError("a key is missing or is not text; write a lone ? or {{ in quotes", key.line);
       }

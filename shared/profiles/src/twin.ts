@@ -1,6 +1,7 @@
 import { checkAppsSection } from "@muster/apps";
 import type { Catalog } from "@muster/ddf";
-import type { Json, JsonObject } from "@muster/model";
+import { COLLECTORS_SECTION, type Json, type JsonObject } from "@muster/model";
+import { checkCollectorsSection } from "@muster/tracing";
 import { brokenRule, TwinLimits, twinSize } from "@muster/twin";
 import type { Problems } from "./problems.ts";
 import type { Report } from "./report.ts";
@@ -27,15 +28,28 @@ export async function checkTwin(twin: MapTree, report: Report, catalog: Catalog 
 
   await checkSettings(readTwinSettings(child(windows, "settings"), report), catalog);
 
-  const apps = child(windows, "apps");
-  if (!apps) return;
-  const section = toJson(apps);
-  // Entries are compared in pairs, which takes too long for a section that is already refused as too large.
+  checkEntries(windows, "apps", checkAppsSection, problems);
+  checkEntries(windows, COLLECTORS_SECTION, checkCollectorsSection, problems);
+
+  const misnamed = child(windows, "eventTracingLogs");
+  if (misnamed && !isEmpty(misnamed)) {
+    const message = `devices ignore a desired eventTracingLogs; name it ${COLLECTORS_SECTION}`;
+    problems.add("warning", misnamed.line, message);
+  }
+}
+
+type EntryCheck = (section: Json) => { key?: string; severity?: "error" | "warning"; message: string }[];
+
+function checkEntries(windows: Tree | undefined, name: string, check: EntryCheck, problems: Problems): void {
+  const tree = child(windows, name);
+  if (!tree) return;
+  const section = toJson(tree);
+  // Apps are compared in pairs, which takes too long for a section that is already refused as too large.
   if (twinSize(section) > TwinLimits.propertiesBytes) return;
 
-  for (const { key, message } of checkAppsSection(section)) {
+  for (const { key, severity = "error", message } of check(section)) {
     const path = key === undefined ? [] : [key];
-    problems.error(lineOf(apps, path), `${["apps", ...path].join(".")}: ${message}`);
+    problems.add(severity, lineOf(tree, path), `${[name, ...path].join(".")}: ${message}`);
   }
 }
 
