@@ -24,8 +24,9 @@ const ACTIONS: [PlanAction, Mark & { total: string }][] = [
   ["refuse", { sign: "!", colour: "red", total: "refused" }],
 ];
 
-/** For the kinds whose key is a bare id. */
+/** For the kinds whose key is a bare id or name. */
 const KIND_NAMES: Partial<Record<PlanLine["kind"], string>> = {
+  collector: "collector ",
   wdac: "WDAC policy ",
   declared: "declared document ",
 };
@@ -65,13 +66,18 @@ function notesOf(line: PlanLine): string[] {
   return [`the app ${stays} and is no longer managed`, ...notes];
 }
 
+function subjectOf({ kind, key }: PlanLine): string {
+  if (kind === "inventory") return "inventory";
+  if (kind === "collector" && key === "?") return "report of other collectors";
+  return (KIND_NAMES[kind] ?? "") + key;
+}
+
 function effectLines(style: Style, line: PlanLine, { sign, colour }: Mark): string[] {
-  const subject = line.kind === "inventory" ? "inventory" : (KIND_NAMES[line.kind] ?? "") + line.key;
   const more = line.devices - line.examples.length;
   const examples = `${line.examples.join(", ")}${more > 0 ? ` and ${number(more)} more` : ""}`;
   const source = line.profiles.length > 0 ? `  [${line.profiles.join(", ")}]` : "";
 
-  const heading = [style.paint("bold", subject), safe(valuesOf(line))].filter(Boolean).join("  ");
+  const heading = [style.paint("bold", subjectOf(line)), safe(valuesOf(line))].filter(Boolean).join("  ");
   const detail = (tone: Colour, text: string) =>
     (style.terminal ? wrap(safe(text), style.columns - DETAIL_INDENT.length) : [text]).map(
       (part) => DETAIL_INDENT + style.paint(tone, part),

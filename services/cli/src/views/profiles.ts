@@ -1,4 +1,4 @@
-import type { ProfileApp, ProfileDetail, ProfileStatus, Target } from "@muster/model";
+import type { Collector, ProfileApp, ProfileDetail, ProfileStatus, Target } from "@muster/model";
 import type { Style } from "../terminal.ts";
 import { bar, countsText } from "./counts.ts";
 import { type Cell, fields, section, table } from "./table.ts";
@@ -33,6 +33,24 @@ function appRow(app: ProfileApp): Cell[] {
   return [app.pkgFamilyName, app.action === "remove" ? "not installed" : "?", undefined, undefined];
 }
 
+const COLLECTOR_HEADER = ["collector", "state", "file", "provider", "level", "keywords"];
+
+/** A row for each provider. */
+function collectorRows({ name, settings }: Collector): Cell[][] {
+  if (!settings) return [[name, "watched", undefined, undefined, undefined, undefined]];
+
+  const { started, logFileSizeLimitMB, traceLogFileMode, providers } = settings;
+  const collector = [name, started ? "started" : "stopped", `${logFileSizeLimitMB} MB, ${traceLogFileMode}`];
+  if (providers.length === 0) return [[...collector, undefined, undefined, undefined]];
+
+  return providers.map(({ guid, enabled, traceLevel, keywords }) => [
+    ...collector,
+    guid,
+    enabled ? traceLevel : "disabled",
+    keywords ? `0x${keywords}` : "all",
+  ]);
+}
+
 function settingFields(settings: object, prefix = ""): [string, Cell][] {
   return Object.entries(settings).flatMap(([key, value]): [string, Cell][] => {
     if (Array.isArray(value)) return [[prefix + key, value.join(", ")]];
@@ -42,7 +60,16 @@ function settingFields(settings: object, prefix = ""): [string, Cell][] {
 }
 
 export function profileView(style: Style, detail: ProfileDetail): string[] {
-  const { target, priority, apps, inventory, dmApp, dmClient } = detail.profile;
+  const {
+    target,
+    priority,
+    apps,
+    inventory,
+    dmApp,
+    dmClient,
+    collectors = [],
+    collectorQuery,
+  } = detail.profile;
   const counts = countsText(style, detail);
   return [
     ...fields(style, [
@@ -52,9 +79,11 @@ export function profileView(style: Style, detail: ProfileDetail): string[] {
       ["Priority", priority],
       ["Target", targetText(target)],
       ["Inventory", (["store", "nonStore"] as const).filter((kind) => inventory?.[kind]).join(", ")],
+      ["Other collectors", collectorQuery],
       ["DM app", dmApp],
     ]),
     ...section(style, "Apps", table(style, ["app", "version", "start-up", "package"], apps.map(appRow))),
+    ...section(style, "Collectors", table(style, COLLECTOR_HEADER, collectors.flatMap(collectorRows))),
     ...section(style, "DM client", fields(style, settingFields(dmClient ?? {}))),
     ...section(style, "Devices", [style.terminal ? `${bar(style, detail)}  ${counts}` : counts]),
   ];
