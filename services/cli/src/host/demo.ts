@@ -2,7 +2,7 @@ import { relative } from "node:path";
 import { fileURLToPath } from "node:url";
 import { ApiError, type Client, createClient } from "@muster/client";
 import { MdmPath } from "@muster/model";
-import { downloadPackages, type MdmDevice, mqttConnection, TwinDevice } from "@muster/simulator";
+import { downloadPackages, type MdmDevice, mqttConnection, TwinDevice, uploadFiles } from "@muster/simulator";
 import { applyLoaded, loadValidProfiles } from "../applying.ts";
 import { note, warnOnce } from "../output.ts";
 import { poll } from "../poll.ts";
@@ -98,6 +98,7 @@ export async function runDemo(
       // Uneven speeds make the progress visible, and one device shows a retry.
       faults: { slowMs: 200 + ((index * 370) % 1100), failInstalls: index === 4 ? 1 : 0 },
       packages,
+      uploads: uploadFiles({ ca: server.caPem }),
     });
     fleet.push(device);
     await device.start();
