@@ -16,6 +16,8 @@ import {
   type ProfileReader,
   type StoredDevice,
   type TwinStep,
+  type TwinWrite,
+  withCollectors,
 } from "@muster/fleet";
 import type { DeviceRecord } from "@muster/model";
 import type { Outcome, Ports } from "@muster/ports";
@@ -59,7 +61,7 @@ async function decide(worker: Worker, before: DeviceRecord): Promise<TwinStep> {
 
   const credential = write.credential ? await worker.credential(record.id) : undefined;
   const storage = credential?.owned;
-  return {
+  const step: TwinWrite = {
     kind: "write",
     update: { record: { ...record, apps: beforeWrite(ledger, write, etag, storage) }, wake: [] },
     etag,
@@ -69,4 +71,5 @@ async function decide(worker: Worker, before: DeviceRecord): Promise<TwinStep> {
       apps: afterWrite(current.apps, write, { version: written, storage, now: worker.now() }),
     }),
   };
+  return withCollectors(worker, step, policy);
 }

@@ -7,7 +7,7 @@ import {
   updateDevice,
   withTwin,
 } from "@muster/fleet";
-import { type DeviceRecord, isOpen, isPublished, type JsonObject, type Twin } from "@muster/model";
+import { at, type DeviceRecord, isOpen, isPublished, type JsonObject, type Twin } from "@muster/model";
 import { type Hub, ThrottledError } from "@muster/ports";
 import { foldWrite, replacing } from "@muster/twin";
 import { type Publication, publishJob } from "./publish-job.ts";
@@ -60,7 +60,16 @@ async function writeSummary(
 function summaryDue(record: DeviceRecord, now: number): JsonObject | undefined {
   const { plan, apps = Infinity, logs = Infinity } = record.work;
   const busy = plan !== undefined || Math.min(apps, logs) <= now;
-  return busy || !isLive(record) ? undefined : summaryToWrite(record);
+  const summary = busy || !isLive(record) ? undefined : summaryToWrite(record);
+  return summary && isHalfway(record, summary) ? undefined : summary;
+}
+
+/** Apps and collectors are reported one after the other. The count in between is not worth a write. */
+function isHalfway({ twin, apps, collectors }: DeviceRecord, summary: JsonObject): boolean {
+  if (!collectors || !twin.connection.connected || summary.state !== "pending") return false;
+
+  const awaited = [...apps.tracks, ...collectors.tracks].some(({ phase }) => phase.name === "sent");
+  return awaited && ["state", "items"].every((key) => at(twin.summary, key) === summary[key]);
 }
 
 function withPublications(record: DeviceRecord, publications: Map<string, Publication>): DeviceRecord {

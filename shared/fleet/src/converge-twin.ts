@@ -15,24 +15,27 @@ const CONTENDED_MS = 2_000;
 /** How long the other worker's write is given to land. Of two on one etag, one would be wasted. */
 const RIVAL_MS = 50;
 
+/** How long the logs worker lets the app worker go first, so that one write can serve both. */
+const PRECEDENCE_MS = 30_000;
+
 type Writer = FleetPorts & Pick<Ports, "hub">;
 type Queue = "apps" | "logs";
 
-/** What a worker makes of a record. The update of a write holds its claim, and is stored first. */
-export type TwinStep =
-  | { kind: "rest"; update: Update }
-  | { kind: "read" }
-  | {
-      kind: "write";
-      update: Update;
-      etag: string;
-      desired: JsonObject | undefined;
-      /** Notes in the record that the hub has taken the write as twin version `version`. */
-      wrote(record: DeviceRecord, version: number): DeviceRecord;
-    };
+export interface TwinWrite {
+  kind: "write";
+  /** It holds the write's claim, and is stored first. */
+  update: Update;
+  etag: string;
+  desired: JsonObject | undefined;
+  /** Notes in the record that the hub has taken the write as twin version `version`. */
+  wrote(record: DeviceRecord, version: number): DeviceRecord;
+}
 
-/** `unplanned`: the planner has yet to see a change, and wakes the worker when it has. */
-type Next = TwinStep | { kind: "unplanned" | "yield" };
+/** What a worker makes of a record. */
+export type TwinStep = { kind: "rest"; update: Update } | { kind: "read" } | TwinWrite;
+
+/** `behind`: the planner or the app worker goes first, and wakes this worker afterwards. */
+type Next = TwinStep | { kind: "behind" | "yield" };
 
 /** What a hub call taught, to be folded into whichever record is current. */
 type Lesson = (record: DeviceRecord) => Update;
@@ -49,7 +52,13 @@ export async function convergeTwin(
   let yielded = false;
 
   async function decideInTurn(record: DeviceRecord): Promise<Next> {
+    const dueFor = (other: Queue) => worker.now() - (record.work[other] ?? Infinity);
+    if (queue === "logs" && dueFor("apps") >= 0 && dueFor("apps") < PRECEDENCE_MS) return { kind: "behind" };
+
     const step = await decide(record);
+    if (queue === "apps" && step.kind === "rest" && dueFor("logs") >= 0)
+      return { ...step, update: { ...step.update, wake: [...step.update.wake, "logs"] } };
+
     const rival = (queue === "apps" ? record.collectors : record.apps)?.intent;
     return step.kind === "write" && step.etag === rival?.etag && !yielded ? { kind: "yield" } : step;
   }
@@ -59,7 +68,7 @@ export async function convergeTwin(
     const { next } = step;
     stored = step.stored;
     if (next.kind === "rest") return stored;
-    if (next.kind === "unplanned") return done;
+    if (next.kind === "behind") return done;
     if (calls === MAX_HUB_CALLS) return later(CONTENDED_MS);
 
     if (next.kind === "yield") {
@@ -92,10 +101,10 @@ async function decideAndStore(
   lesson: Lesson | undefined,
   decide: (record: DeviceRecord) => Promise<Next>,
 ) {
-  const result: { next: Next } = { next: { kind: "unplanned" } };
+  const result: { next: Next } = { next: { kind: "behind" } };
 
   const stored = await updateDevice(worker, known, async (before) => {
-    result.next = { kind: "unplanned" };
+    result.next = { kind: "behind" };
     // What was learned of a device that has been deleted since says nothing of its successor.
     if (!isLive(before) || before.createdAt !== known.value.createdAt) return undefined;
 
@@ -126,7 +135,7 @@ async function write(
   worker: Writer,
   queue: Queue,
   claimed: DeviceRecord,
-  { etag, desired, wrote }: Extract<TwinStep, { kind: "write" }>,
+  { etag, desired, wrote }: TwinWrite,
 ): Promise<Lesson> {
   const { hub, log, now } = worker;
   try {

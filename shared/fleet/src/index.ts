@@ -4,9 +4,10 @@ export { type AttemptLimiter, AttemptLimits, attemptLimiter } from "./attempts.t
 export { changeAuthorities, nextAuthorityId, readAuthorities } from "./authorities.ts";
 export { type CatalogReader, catalogReader, catalogSummary, storeCatalog } from "./catalog.ts";
 export * from "./collections.ts";
+export { collectorStep, withCollectors } from "./collector-step.ts";
 export { createOnce, retryConflicts, unlessConflict } from "./conflicts.ts";
 export { readContent, sha256Of, storeContent } from "./contents.ts";
-export { convergeTwin, type TwinStep } from "./converge-twin.ts";
+export { convergeTwin, type TwinStep, type TwinWrite } from "./converge-twin.ts";
 export { countStates } from "./counts.ts";
 export { handleDevice, yieldingToThrottle } from "./device-handler.ts";
 export { needsReporter, stateOf, summaryToWrite } from "./device-state.ts";
@@ -31,7 +32,7 @@ export {
 export { type ProfileReader, profileReader } from "./profile-reader.ts";
 export { holdsSecret, PROFILE_SECRET_RULE, profileSecretName } from "./profile-secrets.ts";
 export { confirmReenrollment } from "./reenrollment.ts";
-export { type FileLookup, fileLookups, inspectBlob } from "./stored-files.ts";
+export { type FileLookup, fileLookups, inspectBlob, packageBlob } from "./stored-files.ts";
 export { type Matcher, matcherInForce, matcherOf } from "./targeting.ts";
 export { Term, tagTerms } from "./terms.ts";
 export { adopt, findTwin, forget, withTwin } from "./twin-updates.ts";

@@ -7,4 +7,4 @@ export { pendingCollectors } from "./pending.ts";
 export { previewCollectors } from "./preview.ts";
 export { type ObservedCollector, observedCollector, reportBetween, reportedCollectors } from "./report.ts";
 export { type CollectorWishes, resolveCollectors } from "./resolve.ts";
-export { claimCollectors, collectorsPatch, wroteCollectors } from "./write.ts";
+export { claimCollectors, collectorsPatch, desiredSize, wroteCollectors } from "./write.ts";
