@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import type { Client } from "@muster/client";
 import { type Channel, DeviceId, type JsonObject } from "@muster/model";
 import { messageOf } from "@muster/ports";
-import { downloadPackages, mqttConnection, TwinDevice } from "@muster/simulator";
+import { downloadPackages, mqttConnection, TwinDevice, uploadFiles } from "@muster/simulator";
 import type { ClientOptions } from "../commands/define.ts";
 import type { TagValue } from "../commands/values.ts";
 import { connect } from "../connect.ts";
@@ -84,6 +84,7 @@ async function startTwins({ client, options, roster, tags, ca, warn, running }: 
   const ids = roster.map(({ id }) => id);
   const existing = await findSimulated(client, ids, "twin", REMEDY);
   const packages = downloadPackages({ ca });
+  const uploads = uploadFiles({ ca });
 
   await inGroups(roster, async ({ id, online, failsInstalls }) => {
     const { connectionString } = await (existing.has(id)
@@ -96,6 +97,7 @@ async function startTwins({ client, options, roster, tags, ca, warn, running }: 
       behaviour: options.behaviour,
       faults: { slowMs: options.slow, failInstalls: failsInstalls ? Number.POSITIVE_INFINITY : 0 },
       packages,
+      uploads,
       onError: (error) => warn(`${messageOf(error)}; the devices keep trying`),
     });
     running.push({ close: () => device.stop() });

@@ -62,11 +62,8 @@ export async function get(ids: string[], options: SaveOptions): Promise<void> {
   const server = await findServer(options);
   // A server that is not there at the start is not waited for.
   await server.client.logs({ limit: 1 });
-  await save(
-    server,
-    [...new Set(ids)].map((id) => ({ id })),
-    options,
-  );
+  const wanted = [...new Set(ids)].map((id) => ({ id }));
+  report(await fetchAll(server, wanted, options), options);
 }
 
 async function sendAndSave(
@@ -85,7 +82,17 @@ async function sendAndSave(
     deviceId,
     start: (client: Client) => start(client, deviceId, command, options),
   }));
-  await save(server, wanted, options);
+  const deletes = command.type === "captureLogs" || (command.type === "collectLogs" && command.delete);
+  const traces = await fetchAll(server, wanted, options);
+  if (deletes) warnOfLeftovers(traces);
+  report(traces, options);
+}
+
+function warnOfLeftovers(traces: Outcome[]): void {
+  for (const { deviceId, collector } of traces.filter(({ deleted }) => deleted === false)) {
+    const remedy = `\`muster logs delete --on-device\` with --collector ${collector} deletes that collector's files`;
+    note(`warning: the trace is still on ${deviceId}; ${remedy}`, "yellow");
+  }
 }
 
 async function tagged(client: Client, { tag: tags, maxDevices }: TargetOptions): Promise<string[]> {
@@ -107,18 +114,19 @@ async function tagged(client: Client, { tag: tags, maxDevices }: TargetOptions):
   return ids;
 }
 
-async function save(server: FoundServer, wanted: Wanted[], options: SaveOptions): Promise<void> {
-  const waits = options.wait !== false;
-  if (waits) await prepareFolder(options.out);
+async function fetchAll(server: FoundServer, wanted: Wanted[], options: SaveOptions): Promise<Outcome[]> {
+  if (options.wait !== false) await prepareFolder(options.out);
+  return fetchTraces(server, wanted, options, endOfWait(options));
+}
 
-  const traces = await fetchTraces(server, wanted, options, endOfWait(options));
+function report(traces: Outcome[], options: SaveOptions): void {
   const failed = traces.filter(({ state }) => state === "failed");
   const pending = traces.filter(({ state }) => state === "pending");
   const later =
     pending.length > 0
       ? [`Get ${pending.length > 1 ? "them" : "it"} later with: ${getCommand(pending, options)}`]
       : [];
-  const succeeded = failed.length === 0 && (pending.length === 0 || !waits);
+  const succeeded = failed.length === 0 && (pending.length === 0 || options.wait === false);
 
   if (succeeded || !options.json) printResult(options, { traces }, (style) => outcomesView(style, traces));
   if (!succeeded) throw new Failure(summaryOf(traces, failed, pending[0]?.reason), later, { traces });

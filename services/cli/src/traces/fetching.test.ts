@@ -124,6 +124,15 @@ test("a command whose answer was lost is not sent again", async () => {
   expect(outcome).toMatchObject({ state: "failed", reason: expect.stringContaining("muster jobs") });
 });
 
+test("a trace that stayed on the device is saved, and says so", async () => {
+  const result = { ...log, logId: log.id, deleted: false };
+  const { outcome } = await fetchFrom({
+    "/v1/jobs/job-1": [json({ ...jobIn({ state: "completed" }), result })],
+    [CONTENT]: [part(0)],
+  });
+  expect(outcome).toMatchObject({ state: "saved", deleted: false });
+});
+
 test("a job that failed after its trace was kept says how to get that", async () => {
   const { outcome } = await fetchFrom({
     "/v1/jobs/job-1": [json(jobIn({ state: "failed", errContext: "the file stayed" }))],

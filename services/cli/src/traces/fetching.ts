@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { ApiError, type Client, UnreachableError } from "@muster/client";
-import type { Job, LogFile } from "@muster/model";
+import { CollectedLog, type Job, type LogFile } from "@muster/model";
 import { messageOf } from "@muster/ports";
 import pLimit, { type LimitFunction } from "p-limit";
 import type { FoundServer } from "../connect.ts";
@@ -122,7 +122,11 @@ const ask = <T>(run: Run, request: (client: Client) => Promise<T>): Promise<T | 
 
 const findTrace = (run: Run, id: string) => ask(run, (client) => client.log(id));
 
-async function awaitTrace(run: Run, id: string, onJob: (job: Job) => void): Promise<LogFile> {
+async function awaitTrace(
+  run: Run,
+  id: string,
+  onJob: (job: Job) => void,
+): Promise<LogFile & Pick<Outcome, "deleted">> {
   async function readJob(): Promise<Job> {
     const job = await ask(run, (client) => client.job(id));
     if (!job) throw new Error(`there is no trace or job ${id}`);
@@ -132,12 +136,12 @@ async function awaitTrace(run: Run, id: string, onJob: (job: Job) => void): Prom
     return job;
   }
 
-  const { status } = await poll(readJob, (job) => job.status.state !== "pending", run);
+  const { status, result } = await poll(readJob, (job) => job.status.state !== "pending", run);
   const log = await findTrace(run, id);
   if (status.state === "failed") {
     const kept = log ? `; the trace was fetched, and \`muster logs get ${id}\` saves it` : "";
     throw new Error(`${status.errContext ?? "the job failed"}${kept}`);
   }
   if (!log) throw new Error(`trace ${id} was deleted, or its retention has ended`);
-  return log;
+  return { ...log, deleted: CollectedLog.safeParse(result).data?.deleted };
 }

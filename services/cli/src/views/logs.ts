@@ -28,6 +28,8 @@ export interface Activity {
 /** What became of one trace. While it is `pending`, `muster logs get ID` waits for it. */
 export interface Outcome extends Partial<LogFile> {
   state: "saved" | "failed" | "pending";
+  /** Whether the device's copy is gone. Known only where the job was waited for. */
+  deleted?: boolean;
   path?: string;
   reason?: string;
 }
@@ -119,7 +121,13 @@ export function deviceLogsView(style: Style, result: JsonObject): string[] {
 }
 
 /** The result of a `deleteLog`. */
-export function deletedView(_style: Style, { deleted }: JsonObject): string[] {
+export function deletedView(_style: Style, { deleted, remaining }: JsonObject): string[] {
   const names = Array.isArray(deleted) ? deleted.map(String) : [];
-  return names.length > 0 ? names.map((name) => `Deleted ${safe(name)}.`) : ["There was nothing to delete."];
+  if (names.length === 0) return ["There was nothing to delete."];
+
+  const more =
+    typeof remaining === "number"
+      ? [`The device has ${counted(remaining, "more file")}; run this again.`]
+      : [];
+  return [...names.map((name) => `Deleted ${safe(name)}.`), ...more];
 }
