@@ -94,6 +94,7 @@ export async function serve(args: string[] = [], options: RunOptions & { data?: 
     token,
     data,
     env: { MUSTER_URL: api, MUSTER_TOKEN: token },
+    pid: server.child.pid,
     output: server.output,
     stop,
   };
