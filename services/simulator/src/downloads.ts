@@ -28,18 +28,11 @@ export function downloadPackages(
 
   const source: PackageSource = async (connectionString, container, blob) => {
     const url = blobUrl(connectionString, container, blob);
-    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      const request =
-        url.protocol === "https:"
-          ? https.get(url, { agent: secure }, resolve)
-          : http.get(url, { agent: plain }, resolve);
-      request.on("error", reject);
-      request.setTimeout(SILENCE_LIMIT_MS, () => request.destroy(new Error("storage stopped answering")));
-    });
+    const response = await httpGet(url, { agent: url.protocol === "https:" ? secure : plain });
 
     try {
       if (response.statusCode !== 200) throw new Error(`storage answered ${response.statusCode}`);
-      return await saveAndIdentify(response);
+      return await readSaved(response, identifyFile);
     } finally {
       response.destroy();
     }
@@ -47,13 +40,24 @@ export function downloadPackages(
   return options.cache ? cached(source) : source;
 }
 
+export function httpGet(url: URL, options: https.RequestOptions): Promise<http.IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    const request = (url.protocol === "https:" ? https : http).get(url, options, resolve);
+    request.on("error", reject);
+    request.setTimeout(SILENCE_LIMIT_MS, () => request.destroy(new Error("storage stopped answering")));
+  });
+}
+
 /** A zip's index is at its end, and a package can be larger than memory. */
-async function saveAndIdentify(response: http.IncomingMessage): Promise<DownloadedFile> {
+export async function readSaved<T>(
+  content: AsyncIterable<Uint8Array>,
+  read: (path: string) => Promise<T>,
+): Promise<T> {
   const folder = await mkdtemp(join(tmpdir(), "muster-simulator-"));
   try {
     const path = join(folder, "download");
-    await pipeline(response, createWriteStream(path));
-    return await identifyFile(path);
+    await pipeline(content, createWriteStream(path));
+    return await read(path);
   } finally {
     // Windows may hold the file for a moment after it is closed.
     await rm(folder, { recursive: true, force: true, maxRetries: 5 });

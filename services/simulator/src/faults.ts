@@ -24,9 +24,10 @@ export interface Faults {
   failDeletes?: number;
 }
 
-type Count = Exclude<keyof Faults, "slowMs" | "errorCode" | "midUpload">;
-
-export function strikes(faults: Faults, name: Count): boolean {
+export function strikes<Name extends string>(
+  faults: { [Key in NoInfer<Name>]?: number },
+  name: Name,
+): boolean {
   const left = faults[name] ?? 0;
   if (left <= 0) return false;
   faults[name] = left - 1;

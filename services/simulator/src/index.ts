@@ -4,6 +4,8 @@ export type { Faults } from "./faults.ts";
 export type { DeviceFile } from "./log-folder.ts";
 export type { HistoryEntry, InstalledApp } from "./machine.ts";
 export type { DownloadedFile } from "./manifest.ts";
+export type { PackageOpener } from "./mdm/apps/download.ts";
+export type { MdmApp } from "./mdm/apps/installed.ts";
 export type { MdmFetch } from "./mdm/connection.ts";
 export type { Csp, NodeDefinition } from "./mdm/csp/csp.ts";
 export type { MdmCollector } from "./mdm/csp/diagnostic-log.ts";

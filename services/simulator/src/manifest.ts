@@ -19,7 +19,7 @@ export interface PackageFile {
 /** What a device learns from a file. A certificate and a damaged package are both "other". */
 export type DownloadedFile = PackageFile | { kind: "bundle" } | { kind: "other" };
 
-const MANIFEST_LIMIT = 16 * 1024 * 1024;
+export const MANIFEST_LIMIT = 16 * 1024 * 1024;
 const BASE32 = "0123456789abcdefghjkmnpqrstvwxyz";
 
 export async function identifyFile(path: string): Promise<DownloadedFile> {
@@ -48,7 +48,7 @@ async function readArchive(path: string): Promise<DownloadedFile> {
   }
 }
 
-function decode(bytes: Buffer): string {
+export function decode(bytes: Buffer): string {
   const encoding = bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8";
   return new TextDecoder(encoding).decode(bytes);
 }
@@ -80,7 +80,7 @@ function readManifest(xml: string): DownloadedFile {
 }
 
 /** The first 64 bits of the publisher's hash and a zero bit, as 13 digits of base 32. */
-function publisherId(publisher: string): string {
+export function publisherId(publisher: string): string {
   const bits = createHash("sha256").update(publisher, "utf16le").digest().readBigUInt64BE() << 1n;
   const digits = bits.toString(32).padStart(13, "0");
   return Array.from(digits, (digit) => BASE32[Number.parseInt(digit, 32)]).join("");

@@ -1,6 +1,10 @@
 import type { Trace, TraceOptions } from "../trace.ts";
+import { Deployment, type DeploymentOptions } from "./apps/deployment.ts";
+import type { MdmApp, Origin } from "./apps/installed.ts";
+import { readPackage } from "./apps/package.ts";
 import { bootFailureIn } from "./csp/application-control.ts";
 import { collectorsIn, DiagnosticLog, type MdmCollector } from "./csp/diagnostic-log.ts";
+import { modernAppManagement } from "./csp/modern-apps.ts";
 import { instancePath } from "./declared/resources.ts";
 import type { MdmCredentials } from "./enrollment.ts";
 import type { MdmFaults } from "./faults.ts";
@@ -9,7 +13,11 @@ import { Management, type ManagementOptions } from "./management.ts";
 import { Scheduler, type StartOptions } from "./scheduler.ts";
 import type { CheckIn } from "./session.ts";
 
-export interface MdmDeviceOptions extends Partial<Hardware>, ManagementOptions, TraceOptions {
+export interface MdmDeviceOptions
+  extends Partial<Hardware>,
+    ManagementOptions,
+    TraceOptions,
+    DeploymentOptions {
   user?: LoginStatus;
   faults?: MdmFaults;
 }
@@ -25,6 +33,7 @@ export class MdmDevice {
   readonly #management: Management;
   readonly #scheduler: Scheduler;
   readonly #logs: DiagnosticLog;
+  readonly #apps: Deployment;
   #user: LoginStatus;
   #everSignedIn: boolean;
 
@@ -35,15 +44,17 @@ export class MdmDevice {
     this.#user = options.user ?? "user";
     this.#everSignedIn = this.#user !== "none";
     this.#logs = new DiagnosticLog(options, this.id);
+    this.#apps = new Deployment(options, hardware, () => this.faults);
 
     this.#management = new Management(options, {
       hardware,
-      csps: [this.#logs.csp],
+      csps: [this.#logs.csp, modernAppManagement(this.#apps)],
       faults: () => this.faults,
       user: () => this.#user,
       reboot: () => this.reboot(),
       ran: (execs) => this.execs.push(...execs),
-      released: () => {},
+      afterSession: () => this.#deploy(),
+      released: () => this.#apps.installed.removeManaged(),
     });
     this.#scheduler = new Scheduler(this.#management);
   }
@@ -147,11 +158,13 @@ export class MdmDevice {
   reboot() {
     this.reboots++;
     this.#management.tree.boot();
+    if (this.#user === "user") this.#apps.installed.registerProvisioned();
   }
 
   /** Windows is installed afresh on the same hardware. The server is not told. */
   wipe() {
     this.#management.wipe();
+    this.#apps.installed.clear();
     this.#scheduler.follow();
   }
 
@@ -159,6 +172,7 @@ export class MdmDevice {
     const first = !this.#everSignedIn;
     this.#user = "user";
     this.#everSignedIn = true;
+    this.#apps.installed.registerProvisioned();
 
     const { provider } = this.#management;
     const wants = (name: string) => provider && this.get(`${provider}/Poll/${name}`) === "true";
@@ -199,5 +213,26 @@ export class MdmDevice {
       throw new Error(`Device ${this.id} has no collector ${name}.`);
     }
     this.#logs.control(this.#management.tree, name, word);
+  }
+
+  apps(): MdmApp[] {
+    return this.#apps.installed.list();
+  }
+
+  /** The user installs a package file, over any version and whatever it needs. */
+  async installApp(path: string, origin: Origin = "nonStore"): Promise<void> {
+    this.#apps.installed.place(await readPackage(path), origin);
+  }
+
+  /** Someone at the machine removes an app for everyone. */
+  removeApp(pkgFamilyName: string) {
+    this.#apps.installed.erase(pkgFamilyName);
+  }
+
+  /** A running device opens a session to tell of the results. */
+  async #deploy() {
+    const alerts = await this.#apps.work(this.#management.tree);
+    this.#management.alerts.push(...alerts);
+    if (alerts.length > 0) this.#scheduler.poll();
   }
 }

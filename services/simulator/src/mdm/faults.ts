@@ -22,6 +22,18 @@ export interface MdmFaults {
   declaredSlowSessions?: number;
   /** The state in which the document with this id ends. Only with 63 is it applied. */
   declaredStates?: Record<string, number>;
+  /** An install stays in progress for this many sessions after the one that began it. */
+  slowInstallSessions?: number;
+  /** The next N installs fail. */
+  failInstalls?: number;
+  /** The HRESULT of those failures, signed or not. */
+  errorCode?: number;
+  /** The next N removals of an app fail. */
+  failUninstalls?: number;
+  /** The next N downloads of a package break off. */
+  cutDownloads?: number;
+  /** The next N alerts about an install or a removal are lost. */
+  dropAppAlerts?: number;
   /** Push/Status, 0 to 8. */
   pushStatus?: number;
   /** A server's Unenroll is answered with a Status, not with the documented abort and alert 1226. */

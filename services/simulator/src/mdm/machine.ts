@@ -10,6 +10,7 @@ export interface Hardware {
   manufacturer: string;
   model: string;
   build: string;
+  architecture: "x86" | "x64" | "arm64";
   /** A GetProductInfo id: 4 is Enterprise, 48 is Pro. */
   edition: number;
   enrollmentType: "Full" | "Device";
@@ -26,6 +27,7 @@ export function hardwareFrom(given: Partial<Hardware>): Hardware {
     manufacturer: given.manufacturer ?? "Muster",
     model: given.model ?? "Virtual Machine",
     build: given.build ?? "10.0.26200.9278",
+    architecture: given.architecture ?? "x64",
     edition: given.edition ?? 4,
     enrollmentType: given.enrollmentType ?? "Full",
   };

@@ -42,6 +42,8 @@ export interface ManagedMachine {
   user(): LoginStatus;
   reboot(): void;
   ran(execs: string[]): void;
+  /** Does what a session left to do, even one that broke off. */
+  afterSession(): Promise<void>;
   /** An enrollment has ended, or been replaced. */
   released(): void;
 }
@@ -95,7 +97,7 @@ export class Management {
 
   /** A session of the enrollment, then one of the linked enrollment. */
   async sessions(reason: Reason): Promise<CheckIn> {
-    const primary = await this.#session(reason);
+    const primary = await this.#session(reason).finally(() => this.#machine.afterSession());
     return this.link ? { ...primary, linked: await this.link.session(reason) } : primary;
   }
 

@@ -33,6 +33,17 @@ export function alert(code: number, fields?: Record<string, string>, data?: stri
   return el("Alert", el("Data", code), fields && el("Item", meta(fields), el("Data", data)));
 }
 
+/** The outcome of asynchronous work on a node: 0 or an HRESULT. */
+export function resultAlert(uri: string, type: string, code: number): Element {
+  const item = el(
+    "Item",
+    el("Source", el("LocURI", uri)),
+    meta({ Type: type, Format: "int" }),
+    el("Data", code),
+  );
+  return el("Alert", el("Data", Alert.Generic), item);
+}
+
 export function status(
   msgRef: string,
   cmdRef: string,

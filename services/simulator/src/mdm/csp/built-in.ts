@@ -1,6 +1,6 @@
 import { declaredConfigurationRefused } from "../declared/orchestrator.ts";
 import { applicationControl } from "./application-control.ts";
-import { certificateStore } from "./certificate-store.ts";
+import { certificateStore, rootCaTrustedCertificates } from "./certificate-store.ts";
 import type { Csp } from "./csp.ts";
 import { dmClient } from "./dmclient.ts";
 import { generalStore } from "./general-store.ts";
@@ -13,6 +13,7 @@ export const BUILT_IN_CSPS: Csp[] = [
   windowsLicensing,
   reboot,
   certificateStore,
+  rootCaTrustedCertificates,
   policy,
   dmClient,
   applicationControl,

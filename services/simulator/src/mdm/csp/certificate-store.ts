@@ -1,5 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { between, type Csp, type NodeDefinition, nodesUnder } from "./csp.ts";
+import type { CspTree } from "./tree.ts";
 
 const BASE = "./Vendor/MSFT/CertificateStore";
 export const WSTEP = `${BASE}/My/WSTEP`;
@@ -16,8 +17,8 @@ function certificateFrom(base64: string | undefined): X509Certificate | undefine
   }
 }
 
-function store(name: string): NodeDefinition[] {
-  const nodes = nodesUnder(`${BASE}/${name}`);
+function store(uri: string): NodeDefinition[] {
+  const nodes = nodesUnder(uri);
   const field = (node: string, pick: (certificate: X509Certificate) => string) =>
     nodes(`*/${node}`, "chr", "G", {
       read(tree, path) {
@@ -41,10 +42,34 @@ function store(name: string): NodeDefinition[] {
   ];
 }
 
+const TRUST_STORES = ["Root", "CA", "TrustedPublisher", "TrustedPeople", "UntrustedCertificates"] as const;
+export type TrustStore = (typeof TRUST_STORES)[number];
+
+export const rootCaTrustedCertificates: Csp = () =>
+  ["Device", "User"].flatMap((scope) =>
+    TRUST_STORES.flatMap((name) => store(`./${scope}/Vendor/MSFT/RootCATrustedCertificates/${name}`)),
+  );
+
+/** One of the computer's stores, through whichever CSP it was filled. */
+export function certificatesIn(tree: CspTree, name: TrustStore): X509Certificate[] {
+  return [
+    ["RootCATrustedCertificates", name],
+    ["CertificateStore", name],
+    ["CertificateStore", name, "System"],
+  ].flatMap((names) => {
+    const path = ["Device", "Vendor", "MSFT", ...names];
+    return tree
+      .children(path)
+      .flatMap((hash) => certificateFrom(tree.stored([...path, hash, "EncodedCertificate"])) ?? []);
+  });
+}
+
 export const certificateStore: Csp = (host) => {
   const renew = nodesUnder(`${WSTEP}/Renew`);
   return [
-    ...["Root", "Root/System", "CA", "CA/System", "My/User", "My/System"].flatMap(store),
+    ...["Root", "Root/System", "CA", "CA/System", "My/User", "My/System"].flatMap((name) =>
+      store(`${BASE}/${name}`),
+    ),
     // The DDF spells it so.
     ...nodesUnder(WSTEP)("CertThumprint", "chr", "G"),
     ...renew("RenewPeriod", "int", "ADGR", { initial: "42", accepts: between(1, 1000) }),

@@ -20,7 +20,6 @@ const INSTANCES: Record<string, RegExp> = {
   Office: /^Installation\/[^/]+/i,
   PassportForWork: /^\{?[0-9a-f-]{36}\}?/i,
   PrinterProvisioning: /^UPPrinterInstalls\/[^/]+/i,
-  RootCATrustedCertificates: /^[^/]+\/[^/]+/,
   VPNv2: /^[^/]+/,
   WiFi: /^Profile\/[^/]+/i,
 };

@@ -1,6 +1,9 @@
 import { serialNumberOf } from "../machine.ts";
 import { type Csp, nodesUnder } from "./csp.ts";
 
+/** The PROCESSOR_ARCHITECTURE constants of Win32. */
+const PROCESSORS = { x86: "0", x64: "9", arm64: "12" };
+
 export const devInfo: Csp = ({ hardware }) => {
   const values = {
     DevId: hardware.deviceId,
@@ -27,7 +30,7 @@ export const devDetail: Csp = ({ hardware }) => {
     ...microsoft("DeviceName DNSComputerName", "chr", "GR", { initial: hardware.name }),
     ...microsoft("OSPlatform", "chr", "G", { initial: "Windows" }),
     ...microsoft("SMBIOSSerialNumber", "chr", "G", { initial: serialNumberOf(hardware) }),
-    ...microsoft("ProcessorArchitecture", "int", "G", { initial: "9" }),
+    ...microsoft("ProcessorArchitecture", "int", "G", { initial: PROCESSORS[hardware.architecture] }),
     ...microsoft("TotalRAM", "int", "G", { initial: "8192" }),
     ...microsoft("TotalStorage", "int", "G", { initial: "131072" }),
   ];
