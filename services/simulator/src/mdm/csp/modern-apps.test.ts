@@ -11,7 +11,8 @@ import {
   TEST_CERTIFICATE,
 } from "../../../../../test/support/packages.ts";
 import { download } from "../apps/download.ts";
-import { command, TestServer } from "../test-server.ts";
+import { signedData } from "../signing.ts";
+import { command, issue, keyPair, root, TestServer } from "../test-server.ts";
 import { all, find, text } from "../xml.ts";
 import { thumbprintOf } from "./certificate-store.ts";
 
@@ -120,6 +121,29 @@ test.each([
 ])("a certificate in %s of the %s gives %i", async (store, scope, code) => {
   expect(await run(command("Delete", stored("TrustedPeople")), trust(store, scope))).toEqual([200, 200]);
   expect(await install([kiosk()])).toBe(code);
+});
+
+test("a signed package needs its publisher's certificate, chained to a trusted root", async () => {
+  async function signedBy(subject) {
+    const identity = { certificate: await issue(subject), privateKey: keyPair.privateKey };
+    return buildZip({
+      "AppxManifest.xml": manifestOf({ name: "Kiosk", version: "2.0.0.0" }),
+      "AppxSignature.p7x": Buffer.concat([
+        Buffer.from("PKCX"),
+        signedData(Buffer.from("a"), identity, "detached", 0),
+      ]),
+    });
+  }
+  expect(await install([signedBy("CN=Other")])).toBe(0x8007000b);
+  expect(await install([signedBy("CN=Muster Example")])).toBe(0);
+
+  device.remove(`./Vendor/MSFT/CertificateStore/Root/System/${thumbprintOf(root)}`);
+  expect(await install([signedBy("CN=Muster Example")])).toBe(0x800b0109);
+});
+
+test("a distrusted certificate outweighs a trusted one", async () => {
+  await run(trust("UntrustedCertificates"));
+  expect(await install([kiosk()])).toBe(0x800b0111);
 });
 
 test("an old Windows sideloads only by policy, and a new one unless it is forbidden", async () => {
