@@ -39,6 +39,10 @@ test("kept traces are listed, read whole or in part, and deleted", async () => {
   expect(await read({ range: "bytes=0-1,4-5" })).toMatchObject(whole);
   expect(await read({ range: "bytes=2-", "if-range": '"other"' })).toMatchObject(whole);
 
+  // A deletion that was cut short must not look like an outage, which clients wait out.
+  await ports.packages.delete({ container: "logs", blob: "job-1.etl" });
+  expect(await read()).toMatchObject({ status: 404, text: expect.stringContaining("no longer in storage") });
+
   await client.deleteLog("job-1");
   expect((await read()).status).toBe(404);
   expect((await client.logs()).items).toEqual([logs[1]]);

@@ -7,7 +7,7 @@ export * from "./collections.ts";
 export { collectorStep, withCollectors } from "./collector-step.ts";
 export { createOnce, retryConflicts, unlessConflict } from "./conflicts.ts";
 export { readContent, sha256Of, storeContent } from "./contents.ts";
-export { convergeTwin, type TwinStep, type TwinWrite } from "./converge-twin.ts";
+export { convergeTwin, resting, type TwinStep, type TwinWrite } from "./converge-twin.ts";
 export { countStates } from "./counts.ts";
 export { handleDevice, yieldingToThrottle } from "./device-handler.ts";
 export { needsReporter, stateOf, summaryToWrite } from "./device-state.ts";
@@ -20,7 +20,15 @@ export {
 } from "./enrollment-tokens.ts";
 export { type DmCredential, dmCredentials, type KeyRing, keyRing } from "./keys.ts";
 export { fromLinkedView, isLinkedCertificate, linkedView } from "./linked-view.ts";
-export { deleteLog, findLog, keepLog, type LogPorts, LogRefused, readLog } from "./log-files.ts";
+export {
+  deleteLog,
+  findLog,
+  hasLogContent,
+  keepLog,
+  type LogPorts,
+  LogRefused,
+  readLog,
+} from "./log-files.ts";
 export { type ManifestEdit, type Revised, readManifest, revise, writeManifest } from "./manifest.ts";
 export * from "./mdm-updates.ts";
 export { memo } from "./memo.ts";

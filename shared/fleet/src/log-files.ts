@@ -73,6 +73,11 @@ export function readLog(
   return packages.read(blobOf(id), range);
 }
 
+/** False for a log whose deletion was cut short. */
+export async function hasLogContent({ packages }: Pick<LogPorts, "packages">, id: string): Promise<boolean> {
+  return (await packages.stat(blobOf(id))) !== undefined;
+}
+
 /** Gives whether there was such a log. The document goes last, so that a repeat finishes what a crash left. */
 export function deleteLog({ store, packages }: Omit<LogPorts, "now">, id: string): Promise<boolean> {
   return retryConflicts(async () => {

@@ -1,4 +1,4 @@
-import { deleteLog, findLog, logFiles, readLog, Term } from "@muster/fleet";
+import { deleteLog, findLog, hasLogContent, logFiles, readLog, Term } from "@muster/fleet";
 import { DeviceId, LogFile, pageOf, savedNameOf } from "@muster/model";
 import type { Store } from "@muster/ports";
 import { DOWNLOAD, download } from "../content.ts";
@@ -51,6 +51,9 @@ export const logRoutes = [
     errors: { ...NO_SUCH_LOG, ...DOWNLOAD.errors },
     async handle(context, { param, headers, reply }) {
       const log = await keptLog(context.store, param("id"));
+      if (!(await hasLogContent(context, log.id)))
+        throw new ApiError(404, `the file of trace ${log.id} is no longer in storage`);
+
       const file = { fileName: savedNameOf(log), size: log.size, etag: log.sha256 };
       return download({ ...file, read: (range) => readLog(context, log.id, range) }, headers, reply);
     },
