@@ -25,6 +25,9 @@ const MAX_OPEN_COMMANDS = 20;
 // Without push, an MDM device may check in only once a day.
 const DEFAULT_EXPIRY_SECONDS: Record<Channel, number> = { twin: 3600, mdm: 2 * 86_400 };
 
+const NO_APP_CONTROL =
+  "Windows has no MDM command that starts or stops an app, but startUp: foreground starts one at sign-in";
+
 const logTakers = (queue: DeviceQueue) => ({
   listLogs: [queue],
   collectLogs: [queue],
@@ -54,10 +57,10 @@ function takersOf(record: DeviceRecord, { type }: Command): DeviceQueue[] {
   const queues = TAKERS[channel][type];
   if (queues)
     return type === "sync" && channel === "twin" && hasCollectors(record) ? [...queues, "logs"] : queues;
-  throw new ApiError(
-    422,
-    `${id} is on the ${channel} channel, whose commands are ${Object.keys(TAKERS[channel]).join(", ")}`,
-  );
+
+  const commands = Object.keys(TAKERS[channel]).join(", ");
+  const why = type === "startApp" || type === "stopApp" ? `; ${NO_APP_CONTROL}` : "";
+  throw new ApiError(422, `${id} is on the ${channel} channel, whose commands are ${commands}${why}`);
 }
 
 function keyOf(command: Command): string | undefined {
