@@ -71,7 +71,7 @@ test.each([
   [{ pkgFamilyName: "Other_abc" }, /^error apps.0.pkgFamilyName: Kiosk.appx is Other_abc, not Kiosk_abc/],
   [{ pkgFamilyName: "kiosk_abc" }, /^error apps.0.pkgFamilyName/],
   [{ version: "2.0.0.0" }, /^error apps.0.version: .*2.0.0.0, not 1.0.0.0/],
-  [{ kind: "bundle" }, /^error apps.0.package: .*bundle/],
+  [{ kind: "bundle" }, /^error apps.0.package: .*bundle, but is stored as .appx/],
 ])("a package with %o is refused", (info, problem) => {
   expect(check([app("Kiosk", { package: file("Kiosk", info) })])).toEqual(only(problem));
 });
@@ -89,9 +89,17 @@ test("a neutral dependency fits any app", () => {
   expect(check([withRuntime({ version: "2.0.0.0", architecture: "neutral" })])).toEqual([]);
 });
 
-test("an app as its own dependency, and user scope, are warnings", () => {
+test("a bundle is for MDM devices only, and is still compared with its entry", () => {
+  const bundle = (info) => ({ ...file("Kiosk", { kind: "bundle", ...info }), extension: "msixbundle" });
+
+  expect(check([app("Kiosk", { package: bundle({}) })])).toEqual(only(/^warning apps.0.package: .*only MDM/));
+  expect(check([app("Kiosk", { package: bundle({ version: "2.0.0.0" }) })])).toContainEqual(
+    expect.stringMatching(/^error apps.0.version/),
+  );
+});
+
+test("an app as its own dependency is a warning", () => {
   expect(check([app("Kiosk", { dependencies: [file("Kiosk")] })])).toEqual(only(/^warning .*own family/));
-  expect(check([app("Kiosk", { scope: "user" })])).toEqual(only(/^warning apps.0.scope/));
 });
 
 test("files that are not known are not judged", () => {

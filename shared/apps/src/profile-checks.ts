@@ -48,9 +48,6 @@ export function checkProfile(profile: Profile, packageOf: PackageLookup): Profil
       }
       foreground ??= family;
     }
-    if (app.scope === "user") {
-      report("warning", ["scope"], "scope is for MDM devices; a twin device installs for its one account");
-    }
     checkPackages(app, packageOf, report);
   }
 
@@ -74,8 +71,7 @@ export function packageMismatch(
   name: string,
   info: PackageInfo,
   wanted: { pkgFamilyName: string; version: string },
-): { field: "package" | "pkgFamilyName" | "version"; message: string } | undefined {
-  if (info.kind === "bundle") return { field: "package", message: bundleRefusal(name) };
+): { field: "pkgFamilyName" | "version"; message: string } | undefined {
   if (info.pkgFamilyName !== wanted.pkgFamilyName) {
     return {
       field: "pkgFamilyName",
@@ -92,19 +88,29 @@ export function bundleRefusal(name: string): string {
   return `${name} is a bundle, which the DM client of a twin device cannot install; use the .appx for its architecture`;
 }
 
+/** A stored file's name ends in its extension. */
+export const namesBundle = (name: string): boolean => /(appx|msix)bundle$/.test(name);
+
+function checkBundle({ name, extension }: FileRef, path: (string | number)[], report: Report): void {
+  // The extension is all that keeps a profile's bundle from a twin device.
+  if (!namesBundle(extension)) report("error", path, `${name} is a bundle, but is stored as .${extension}`);
+  else report("warning", path, `${name} is a bundle, so only MDM devices get this app`);
+}
+
 function checkPackages(app: InstallApp, packageOf: PackageLookup, report: Report): void {
   const info = packageOf(app.package);
   const mismatch = info && packageMismatch(app.package.name, info, app);
   if (mismatch) report("error", [mismatch.field], mismatch.message);
+  if (info?.kind === "bundle") checkBundle(app.package, ["package"], report);
 
-  const listed = app.dependencies.map((file) => ({ name: file.name, info: packageOf(file) }));
+  const listed = app.dependencies.map((file) => ({ ...file, info: packageOf(file) }));
   for (const [index, dependency] of listed.entries()) {
     if (!dependency.info) continue;
     const path = ["dependencies", index];
     const { architecture, kind, pkgFamilyName } = dependency.info;
 
     if (kind === "bundle") {
-      report("error", path, bundleRefusal(dependency.name));
+      checkBundle(dependency, path, report);
     } else if (sameFamily(pkgFamilyName, app.pkgFamilyName)) {
       report("warning", path, `${dependency.name} is of the app's own family, ${pkgFamilyName}`);
     } else if (

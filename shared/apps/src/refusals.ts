@@ -1,11 +1,11 @@
 import { at, isJsonObject, type JsonObject, type OwnedKey, setKey, type TwinMirror } from "@muster/model";
 import { TwinLimits, twinSize } from "@muster/twin";
-import { installs, twoForeground } from "./desired-section.ts";
+import { installs, sourcesOf, twoForeground } from "./desired-section.ts";
 import { NOT_INSTALLED } from "./entry.ts";
 import { downgradedFrom, type FileFacts, fileFault } from "./file-checks.ts";
 import type { Goal, Hold, TwinEntry } from "./goals.ts";
 import { answerTo } from "./ownership.ts";
-import { isDmApp } from "./profile-checks.ts";
+import { bundleRefusal, isDmApp, namesBundle } from "./profile-checks.ts";
 import { findObserved, installedVersion, type Report } from "./report.ts";
 import { verdictOn } from "./verdict.ts";
 
@@ -74,6 +74,9 @@ function entryHold(entry: TwinEntry, { report, files, dmApps, storage }: Surroun
     if (newer)
       return refusal(`this is the DM app, which cannot be downgraded from ${newer} to ${app.version}`);
   }
+  if (entry.owned && sourcesOf(app).some(namesBundle))
+    return { state: "notApplicable", reason: bundleRefusal("one of its packages") };
+
   if (storage === "broken") {
     return refusal(
       "desired.windows.externalStorage has no connectionString, which stops the DM client; delete it",

@@ -204,7 +204,6 @@ describe("bad input", () => {
       [withApp("package: pkg"), 4, "it is a folder"],
       [withApp("package: pkg/a.cer"), 4, "not a usable package"],
       [withApp('package: "pkg\\app.appx"'), 4, "a backslash in double quotes"],
-      [withApp("package: pkg/All.appxbundle, certificate: pkg/a.cer"), 4, "is a bundle"],
       [withApp("package: pkg/Kiosk.appx, certificate: pkg/Other.appx"), 4, "not a certificate"],
       [withApp(`${install}, version: 2.2.0.0`), 4, "is version 2.1.0.0, not 2.2.0.0"],
       [withApp(`${install}, ${old}`), 4, "not Acme.Old_abc"],
@@ -329,6 +328,15 @@ describe("folders", () => {
     );
     expect(await causes([])).toEqual(containing("no profile found"));
   });
+});
+
+test("a bundle is loaded, with a warning that twin devices do not get it", async () => {
+  const { profiles, problems } = await load({
+    "p.yaml": "name: p\ntarget: all\napps:\n  - { package: pkg/All.appxbundle, certificate: pkg/a.cer }\n",
+  });
+
+  expect(profiles[0].apps).toMatchObject([{ package: { extension: "appxbundle" } }]);
+  expect(problems).toEqual(containing("p.yaml:4: warning: All.appxbundle is a bundle, so only MDM devices"));
 });
 
 describe("twin JSON", () => {
