@@ -1,4 +1,4 @@
-import { HubError, ThrottledError, TooLargeError } from "@muster/ports";
+import { HubError, MalformedReplyError, ThrottledError, TooLargeError } from "@muster/ports";
 import { describe, expect, test } from "vitest";
 import { hubRest, UnansweredError } from "../../shared/azure/src/iot-hub/rest.ts";
 import { connectDevice, desire } from "../contracts/hub.contract.ts";
@@ -58,6 +58,18 @@ describe.each(["named", "numbered"] as const)("errors in the %s shape", (errorSh
     const { hub } = await hubUnderTest({ tier: "B1", errorShape });
     await expect(hub.check()).rejects.toThrow("The Basic tier has no twins or methods");
   });
+});
+
+test("a method's answer that is not JSON is passed on as text, and kept out of the error's own", async () => {
+  const { server, hub } = await hubUnderTest();
+  const payload = '{"errorCode" : 1,"errorMessage" : "sig=secret",}';
+  server.intercept(() => ({ status: 200, body: `{"status":0,"payload":${payload}}` }));
+
+  const error = await failure(hub.invokeMethod("d", CALL));
+
+  expect(error).toBeInstanceOf(MalformedReplyError);
+  expect([error.code, error.reply()]).toEqual(["badResponse", { status: 0, payload }]);
+  expect(error.message + JSON.stringify(error)).not.toContain("secret");
 });
 
 test("no other reply reads as a missing device, or passes the check", async () => {

@@ -47,7 +47,20 @@ export async function runLogJobs(worker: LogJobWorker, start: StoredDevice): Pro
   }
 
   await removeInboxes(worker, start.value, end.value);
+  await timeCapture(worker, start.value, end.value);
   return end;
+}
+
+/** The sweep would stop a long capture up to a minute late, when a circular file may have lost what was wanted. */
+async function timeCapture({ queues, now }: LogJobWorker, before: DeviceRecord, after: DeviceRecord) {
+  const until = tracingUntil(after);
+  if (until === undefined || until === tracingUntil(before)) return;
+  await queues.send("logfiles", { key: after.id }, Math.max(0, until - now()));
+}
+
+function tracingUntil({ jobs }: DeviceRecord): number | undefined {
+  const phases = jobs.filter(isOpen).map((live) => live.logs?.step?.phase);
+  return phases.find((phase) => phase?.name === "tracing")?.until;
 }
 
 /** With `acting`, the work stays due, so that a crash before the outcome is stored loses nothing. */
