@@ -73,7 +73,7 @@ export function api(
         attributes: { "muster.caller": c.get("caller").name },
       };
       return ports.tracer.span(`api ${route.id}`, options, () =>
-        route.run(context, c.req.raw, c.req.param()),
+        route.run(context, c.req.raw, c.req.param(), c.get("caller")),
       );
     });
   }

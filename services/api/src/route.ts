@@ -1,7 +1,7 @@
 import type { FileLookup } from "@muster/fleet";
 import type { Ports, Secrets } from "@muster/ports";
 import { z } from "zod";
-import type { Role } from "./auth.ts";
+import type { Caller, Role } from "./auth.ts";
 import { MAX_BODY_BYTES, readJson } from "./body.ts";
 import { type Content, contentResponse } from "./content.ts";
 import { parseOrRefuse, refusal } from "./problems.ts";
@@ -15,6 +15,7 @@ export interface Context extends Ports {
 }
 
 interface Call<Query, Body> {
+  caller: Caller;
   /** A path parameter, decoded. */
   param(name: string): string;
   query: Query;
@@ -52,7 +53,7 @@ export interface Route extends Description {
   body?: z.ZodType | undefined;
   response?: z.ZodType | undefined;
   produces?: string | undefined;
-  run(context: Context, request: Request, params: Record<string, string>): Promise<Response>;
+  run(context: Context, request: Request, params: Record<string, string>, caller: Caller): Promise<Response>;
 }
 
 const NO_QUERY = z.object({});
@@ -91,7 +92,7 @@ export function route(spec: AnySpec): Route {
     ...spec,
     status,
     maxBodyBytes,
-    async run(context, request, params) {
+    async run(context, request, params, caller) {
       const query = parseOrRefuse(querySchema, queryOf(request, querySchema), "query");
       const body =
         spec.body &&
@@ -99,7 +100,7 @@ export function route(spec: AnySpec): Route {
 
       const reply = new Headers({ "Cache-Control": "no-store" });
       const param = (name: string) => params[name] ?? "";
-      const call = { param, query, body, headers: request.headers, reply };
+      const call = { caller, param, query, body, headers: request.headers, reply };
       if (spec.produces !== undefined) {
         const content = await spec.handle(context, call);
         return contentResponse(request, { status, ...content }, spec.produces, reply);

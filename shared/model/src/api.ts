@@ -1,11 +1,11 @@
 import { z } from "zod";
-import { Channel, DeviceState, ItemView } from "./device.ts";
 import { Facts } from "./facts.ts";
 import { JsonObject } from "./json.ts";
 import { ManifestEntry, ProfileChange } from "./manifest.ts";
 import { Enroller } from "./mdm.ts";
 import { DeviceId } from "./names.ts";
 import { Profile, ProfileLimits } from "./profile.ts";
+import { Channel, DeviceState, ItemView } from "./states.ts";
 
 export function pageOf<T extends z.ZodType>(item: T) {
   return z.object({ items: z.array(item), next: z.string().nullable() });

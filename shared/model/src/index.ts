@@ -1,4 +1,6 @@
 // The schemas of Muster's documents, messages and API, and the JSON they are made of.
+
+export * from "./access.ts";
 export * from "./api.ts";
 export * from "./apps-ledger.ts";
 export * from "./catalog.ts";
@@ -9,7 +11,10 @@ export * from "./declared.ts";
 export * from "./device.ts";
 export * from "./dm-client.ts";
 export * from "./enrollment.ts";
+export * from "./event.ts";
 export * from "./facts.ts";
+export * from "./history.ts";
+export * from "./insights.ts";
 export * from "./job.ts";
 export * from "./job-changes.ts";
 export * from "./json.ts";
@@ -26,7 +31,9 @@ export * from "./mirror.ts";
 export * from "./names.ts";
 export * from "./package.ts";
 export * from "./profile.ts";
+export * from "./rollout.ts";
 export * from "./setting.ts";
 export * from "./settings-state.ts";
+export * from "./states.ts";
 export * from "./twin.ts";
 export * from "./wdac.ts";

@@ -5,6 +5,7 @@ import { DmClientSettings } from "./dm-client.ts";
 import { FactName, factTest } from "./facts.ts";
 import { DeviceId, FamilyName, PackageVersion, ProfileName } from "./names.ts";
 import { FileRef } from "./package.ts";
+import { RolloutPolicy } from "./rollout.ts";
 import { ProfileSetting } from "./setting.ts";
 import { MAX_WDAC_POLICIES, ProfileWdac } from "./wdac.ts";
 
@@ -96,6 +97,7 @@ export const Profile = z.strictObject({
   name: ProfileName,
   priority: z.int32(),
   target: Target,
+  rollout: RolloutPolicy.optional(),
   apps: z.array(ProfileApp).max(ProfileLimits.apps),
   inventory: InventoryQuery.optional(),
   collectors: z
