@@ -4,6 +4,7 @@ import { holdState } from "@muster/tracing";
 import { twinSize } from "@muster/twin";
 import { describe, expect, test } from "vitest";
 import { eventually, startFleet } from "./fleet.ts";
+import { random, seeds, withFaults } from "./port-faults.ts";
 
 const DM = "D198EE7D-C5F1-4F5F-95BE-A2EE6FA45897";
 const POWER = "331C3B3A-2005-44C2-AC5E-77220C37D6B4";
@@ -166,13 +167,6 @@ test("an app and a collector of one profile share a twin write", async () => {
   expect(await story(fleet)).toEqual(["profile completed", "profile completed"]);
   expect((await fleet.hub.getTwin("d")).tags.muster).toEqual({ state: "compliant", items: 2, compliant: 2 });
   expect([fleet.count("hub.patchTwin"), fleet.count("hub.getTwin")]).toEqual([2, 0]);
-  console.log(
-    "COST",
-    fleet.count("hub.patchTwin"),
-    fleet.count("hub.getTwin"),
-    fleet.count("queues.send"),
-    fleet.calls.filter((c) => c.method.startsWith("store")).length,
-  );
 });
 
 test("an app and a collector that fit the twin only one at a time are not written together", async () => {
@@ -359,3 +353,47 @@ describe("a record that was stored before Muster followed collectors", () => {
     expect(await story(fleet)).toEqual(["twin completed"]);
   });
 });
+
+test.each(seeds(1))(
+  "with faults at every port, no collector is left running unwanted (seed %i)",
+  async (seed) => {
+    const chance = random(seed * 7919);
+    const fleet = await startFleet();
+    const ids = ["a", "b", "c"];
+    const simulated = await Promise.all(
+      ids.map((id) => fleet.add(id, { behaviour: id === "a" ? "documents" : "real" })),
+    );
+
+    await withFaults(fleet, chance, async () => {
+      for (const round of [1, 2, 3]) {
+        const collectors = {
+          ...boot({ providers: [round % 2 ? DM : POWER] }),
+          [`Round${round}`]: { providers: [DM] },
+        };
+        await fleet.apply({
+          name: "main",
+          collectors,
+          apps: [{ name: "Acme.Kiosk", version: `${round}.0.0.0` }],
+        });
+      }
+    });
+    await eventually(async () => {
+      await fleet.skip(62 * MINUTE);
+      expect((await fleet.client.jobs({ state: "pending" })).items).toEqual([]);
+      for (const id of ids) {
+        const { tags, properties } = await fleet.hub.getTwin(id);
+        expect(tags.muster).toEqual({ state: "compliant", items: 3, compliant: 3 });
+        expect(Object.keys(properties.desired.windows.eventTracingCollectors).sort()).toEqual([
+          "Boot",
+          "Round3",
+        ]);
+      }
+    });
+
+    for (const device of simulated) {
+      const running = device.collectors().filter(({ started }) => started);
+      expect(running.map(({ name }) => name).sort()).toEqual(["Boot", "Round3"]);
+      expect(running.filter(({ providers }) => providers[POWER]?.enabled)).toEqual([]);
+    }
+  },
+);

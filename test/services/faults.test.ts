@@ -1,6 +1,7 @@
 import { ThrottledError } from "@muster/ports";
 import { describe, expect, test } from "vitest";
 import { eventually, KIOSK, keyOf, startFleet, TILL } from "./fleet.ts";
+import { random, seeds, withFaults } from "./port-faults.ts";
 
 const profile = (version) => ({ name: "main", apps: [{ name: "Acme.Kiosk", version }] });
 const compliant = (fleet, id = "d") =>
@@ -258,59 +259,32 @@ describe("hub events", () => {
   });
 });
 
-function random(seed) {
-  let state = seed;
-  return () => {
-    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-    return state / 2 ** 32;
-  };
-}
+test.each(seeds(4))(
+  "with faults at every port, the fleet converges once they stop (seed %i)",
+  async (seed) => {
+    const chance = random(seed * 7919);
+    const fleet = await startFleet();
+    const ids = ["a", "b", "c", "d", "e", "f"];
+    const devices = await Promise.all(
+      ids.map((id, i) => fleet.add(id, { behaviour: i === 0 ? "documents" : "real" })),
+    );
 
-const SEEDS = Array.from({ length: Number(process.env.MUSTER_SEEDS ?? 4) }, (_, i) => i + 1);
+    await withFaults(fleet, chance, async () => {
+      for (const version of ["1.0.0.0", "2.0.0.0", "3.0.0.0", "4.0.0.0"]) {
+        await fleet.apply(profile(version));
+        await fleet.hub.patchTwin(ids[Math.floor(chance() * ids.length)], { tags: { touched: version } });
+      }
+    });
+    await eventually(async () => {
+      await fleet.skip(3_700_000);
+      expect((await fleet.client.summary()).states).toMatchObject({ compliant: ids.length });
+      expect((await fleet.client.jobs({ state: "pending" })).items).toEqual([]);
+      for (const id of ids) expect((await fleet.hub.getTwin(id)).tags.muster.state).toBe("compliant");
+    });
 
-test.each(SEEDS)("with faults at every port, the fleet converges once they stop (seed %i)", async (seed) => {
-  const chance = random(seed * 7919);
-  const fleet = await startFleet();
-  const ids = ["a", "b", "c", "d", "e", "f"];
-  const devices = await Promise.all(
-    ids.map((id, i) => fleet.add(id, { behaviour: i === 0 ? "documents" : "real" })),
-  );
-
-  fleet.faults.around = async (name, _args, call) => {
-    const roll = chance();
-    if (roll < 0.03) throw new Error("failed before the call");
-    if (roll < 0.06) throw new ThrottledError("throttled", 2);
-    if (roll < 0.12 && name === "queues.send") return undefined;
-    if (roll < 0.2) await new Promise((resolve) => setTimeout(resolve, chance() * 15));
-    const result = await call();
-    if (roll > 0.97) throw new Error("failed after the call");
-    if (roll > 0.9 && name === "queues.send") await call();
-    return result;
-  };
-  fleet.faults.events = (batch) =>
-    chance() < 0.1 ? [...batch, ...batch] : batch.filter(() => chance() > 0.05);
-
-  const pump = setInterval(() => void fleet.skip(45_000), 40);
-  try {
-    for (const version of ["1.0.0.0", "2.0.0.0", "3.0.0.0", "4.0.0.0"]) {
-      await fleet.apply(profile(version));
-      await fleet.hub.patchTwin(ids[Math.floor(chance() * ids.length)], { tags: { touched: version } });
+    for (const device of devices) {
+      expect(device.installed()).toMatchObject([{ version: "4.0.0.0" }]);
+      expect(device.history.filter(({ action }) => action === "uninstall")).toEqual([]);
     }
-  } finally {
-    clearInterval(pump);
-  }
-
-  fleet.faults.around = (_name, _args, call) => call();
-  fleet.faults.events = (batch) => batch;
-  await eventually(async () => {
-    await fleet.skip(3_700_000);
-    expect((await fleet.client.summary()).states).toMatchObject({ compliant: ids.length });
-    expect((await fleet.client.jobs({ state: "pending" })).items).toEqual([]);
-    for (const id of ids) expect((await fleet.hub.getTwin(id)).tags.muster.state).toBe("compliant");
-  });
-
-  for (const device of devices) {
-    expect(device.installed()).toMatchObject([{ version: "4.0.0.0" }]);
-    expect(device.history.filter(({ action }) => action === "uninstall")).toEqual([]);
-  }
-});
+  },
+);

@@ -11,9 +11,8 @@ import {
   convergeTwin,
   type FileLookup,
   type FleetPorts,
-  finished,
-  needsReporter,
   type ProfileReader,
+  resting,
   type StoredDevice,
   type TwinStep,
   type TwinWrite,
@@ -37,26 +36,27 @@ export function converge(worker: Worker, stored: StoredDevice): Promise<StoredDe
 }
 
 async function decide(worker: Worker, before: DeviceRecord): Promise<TwinStep> {
+  // No DM client reads an MDM device's twin. The gateway carries out its apps.
+  if (before.channel === "mdm")
+    return resting({ ...before, apps: { owned: [], tracks: [], awaitsReport: false } }, "apps");
+
   const { profiles, packages, policy } = worker;
   const survey = surveyApps(before, await profiles.wishes(before.plan.profiles), packages.endpoint);
   const files = await worker.files(filesToCheck(survey));
 
   const now = worker.now();
-  // The gateway runs an MDM device's sync.
-  const syncs = before.channel === "twin";
-  const decision = decideApps(survey, { files, policy, now, sync: syncs && asksForSync(before.jobs) });
+  const decision = decideApps(survey, { files, policy, now, sync: asksForSync(before.jobs) });
   const { etag, version } = before.twin;
   if (decision.needsRead) return { kind: "read" };
 
   const { ledger, write } = decision;
   const items = [...decision.items, ...before.items.filter(({ kind }) => kind !== "app")];
-  const jobs = syncs ? followSyncs(decision.jobs, items, version, now) : decision.jobs;
+  const jobs = followSyncs(decision.jobs, items, version, now);
   const record = { ...before, apps: ledger, items, jobs };
 
   if (!write || etag === undefined) {
-    const wakeAt = Math.min(decision.wakeAt ?? Infinity, (syncs ? syncExpiry(jobs) : undefined) ?? Infinity);
-    const rested = finished(record, "apps", wakeAt === Infinity ? undefined : wakeAt);
-    return { kind: "rest", update: { record: rested, wake: needsReporter(rested) ? ["results"] : [] } };
+    const wakeAt = Math.min(decision.wakeAt ?? Infinity, syncExpiry(jobs) ?? Infinity);
+    return resting(record, "apps", wakeAt === Infinity ? undefined : wakeAt);
   }
 
   const credential = write.credential ? await worker.credential(record.id) : undefined;

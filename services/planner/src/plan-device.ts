@@ -12,6 +12,7 @@ import {
   policyDomains,
   readManifest,
   type StoredDevice,
+  type Update,
   updateDevice,
 } from "@muster/fleet";
 import { type DeviceQueue, type DeviceRecord, type Item, type Manifest, sameJson } from "@muster/model";
@@ -40,44 +41,73 @@ export function devicePlanner(ports: FleetPorts, profiles: ProfileReader): PlanD
       }
 
       const matched = (await matcherFor(manifest))(record);
-      const apps = pendingItems(record, record.items, await profiles.wishes(matched));
       const moved = !sameJson(matched, record.plan.profiles);
-      const changed = moved || !sameJson(apps.map(wantOf), record.items.filter(isApp).map(wantOf));
-
-      const tracing = await profiles.collectors(matched);
-      const collectors = record.mdm ? undefined : pendingCollectors(record, tracing);
-      const retraced =
-        collectors !== undefined &&
-        !sameJson(collectors.map(wantOf), record.items.filter(isCollector).map(wantOf));
-
       const plan = {
         manifest: manifest.revision,
-        generation: record.plan.generation + Number(changed || retraced),
+        generation: record.plan.generation + Number(moved),
         profiles: matched,
       };
-      const wakes = changed || (asked && concernsApps(record));
-      const items = wakes ? [...apps, ...record.items.filter((item) => !isApp(item))] : record.items;
-      const planned = finished({ ...record, plan, items }, "plan");
-      const wake: DeviceQueue[] = wakes ? ["apps"] : [];
 
-      if (collectors && (asked || moved || retraced)) {
-        const others = items.filter((item) => !isCollector(item));
-        return { record: { ...planned, items: [...others, ...collectors] }, wake: [...wake, "logs"] };
-      }
-      // The logs worker stands back while a device waits for the planner.
-      if (asked && record.work.logs !== undefined) wake.push("logs");
-      if (!record.mdm) return { record: planned, wake };
-
-      if (tracing.collectors.length > 0 && hidesCollectors(record.twin)) wake.push("refresh");
-
-      const tended = planSettings(planned, await profiles.dmClient(matched), ports.now());
-      const next = policyDomains.plan(tended, await profiles.policies(tended), ports.now());
-      if (moved || tended !== planned) wake.push("mdm");
-      if (next !== tended) wake.push("policy");
-      if (next !== planned && needsReporter(next)) wake.push("results");
-      return { record: next, wake };
+      const planned = finished({ ...record, plan }, "plan");
+      const why = { asked, moved };
+      return record.mdm ? planMdm(planned, why, profiles, ports.now()) : planTwin(planned, why, profiles);
     });
 }
+
+/** `asked`: the device was sent to the planner. `moved`: its profiles have changed. */
+interface Why {
+  asked: boolean;
+  moved: boolean;
+}
+
+async function planTwin(
+  record: DeviceRecord,
+  { asked, moved }: Why,
+  profiles: ProfileReader,
+): Promise<Update> {
+  const { plan } = record;
+  const apps = pendingItems(record, record.items, await profiles.wishes(plan.profiles));
+  const collectors = pendingCollectors(record, await profiles.collectors(plan.profiles));
+  const oldApps = record.items.filter(isApp);
+  const oldCollectors = record.items.filter(isCollector);
+  const newApps = !sameWants(apps, oldApps);
+  const newCollectors = !sameWants(collectors ?? [], oldCollectors);
+
+  // The workers stand back while a device waits for the planner, so one with work due is woken again.
+  const forApps = moved || newApps || (asked && concernsApps(record));
+  const forLogs = collectors ? asked || moved || newCollectors : asked && record.work.logs !== undefined;
+  const wake: DeviceQueue[] = [];
+  if (forApps) wake.push("apps");
+  if (forLogs) wake.push("logs");
+
+  const items = [
+    ...(forApps ? apps : oldApps),
+    ...record.items.filter((item) => !isApp(item) && !isCollector(item)),
+    ...(forLogs ? (collectors ?? []) : oldCollectors),
+  ];
+  const generation = plan.generation + Number(!moved && (newApps || newCollectors));
+  return { record: { ...record, plan: { ...plan, generation }, items }, wake };
+}
+
+async function planMdm(
+  record: DeviceRecord,
+  { moved }: Why,
+  profiles: ProfileReader,
+  now: number,
+): Promise<Update> {
+  const { collectors } = await profiles.collectors(record.plan.profiles);
+  const tended = planSettings(record, await profiles.dmClient(record.plan.profiles), now);
+  const next = policyDomains.plan(tended, await profiles.policies(tended), now);
+
+  const wake: DeviceQueue[] = [];
+  if (collectors.length > 0 && hidesCollectors(record.twin)) wake.push("refresh");
+  if (moved || tended !== record) wake.push("mdm");
+  if (next !== tended) wake.push("policy");
+  if (needsReporter(next)) wake.push("results");
+  return { record: next, wake };
+}
+
+const sameWants = (a: Item[], b: Item[]): boolean => sameJson(a.map(wantOf), b.map(wantOf));
 
 const wantOf = ({ want }: { want: string }): string => want;
 

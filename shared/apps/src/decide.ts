@@ -76,24 +76,13 @@ export function surveyApps(device: AppsDevice, wishes: Wishes, endpoint: string)
   const report = readReport(twin.reportedApps);
   const goals = goalsOf(wishes, twin, ownership.owned);
   return {
-    ...(device.channel === "mdm" ? overMdm(goals) : goals),
+    ...goals,
     device,
     wishes,
     ownership,
     report,
     storage,
     endpoint,
-  };
-}
-
-// No DM client reads an MDM device's twin, so nothing is written there.
-function overMdm({ goals, owned }: Goals): Goals {
-  const hold = { state: "notApplicable", reason: "this release does not manage apps over MDM" } as const;
-  return {
-    goals: goals.map((goal) => ({ ...goal, entry: undefined, hold })),
-    query: undefined,
-    owned,
-    released: [],
   };
 }
 

@@ -9,9 +9,8 @@ import {
   wroteCollectors,
 } from "@muster/tracing";
 import { TwinLimits, twinSize } from "@muster/twin";
-import type { TwinStep, TwinWrite } from "./converge-twin.ts";
-import { needsReporter } from "./device-state.ts";
-import { type FleetPorts, finished } from "./device-updates.ts";
+import { resting, type TwinStep, type TwinWrite } from "./converge-twin.ts";
+import type { FleetPorts } from "./device-updates.ts";
 import type { ProfileReader } from "./profile-reader.ts";
 
 type Decider = Pick<FleetPorts, "now"> & { profiles: ProfileReader };
@@ -23,7 +22,7 @@ export async function collectorStep(
   policy: RetryPolicy,
 ): Promise<TwinStep> {
   // No DM client reads an MDM device's twin. The gateway carries out its collectors.
-  if (before.channel !== "twin") return rest(before, [], undefined);
+  if (before.channel !== "twin") return resting(before, "logs");
 
   const wishes = await worker.profiles.collectors(before.plan.profiles);
   const { ledger, write, ...decision } = decideCollectors(before, wishes, { policy, now: worker.now() });
@@ -40,7 +39,7 @@ export async function collectorStep(
   const { etag } = record.twin;
   if (!write || etag === undefined) {
     const idle = ledger.owned.length + ledger.tracks.length + ledger.holds.length === 0;
-    return rest({ ...record, collectors: idle ? undefined : ledger }, wake, decision.wakeAt);
+    return resting({ ...record, collectors: idle ? undefined : ledger }, "logs", decision.wakeAt, wake);
   }
 
   return {
@@ -53,11 +52,6 @@ export async function collectorStep(
       collectors: wroteCollectors(current.collectors ?? ledger, write, worker.now()),
     }),
   };
-}
-
-function rest(before: DeviceRecord, wake: DeviceQueue[], wakeAt: number | undefined): TwinStep {
-  const record = finished(before, "logs", wakeAt);
-  return { kind: "rest", update: { record, wake: needsReporter(record) ? [...wake, "results"] : wake } };
 }
 
 /** The app worker's write, carrying the collectors' too if one is due. The logs worker follows it up. */

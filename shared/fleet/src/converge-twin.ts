@@ -1,11 +1,18 @@
 // The loop of a worker that writes desired properties: decide, claim, call the hub, and decide again.
 import { setTimeout as pause } from "node:timers/promises";
-import type { DeviceRecord, JsonObject, TwinPatch } from "@muster/model";
+import type { DeviceQueue, DeviceRecord, JsonObject, TwinPatch } from "@muster/model";
 import { done, failed, isHubError, later, type Outcome, type Ports, ThrottledError } from "@muster/ports";
 import { foldTwin, foldWrite, replacing } from "@muster/twin";
 import { devices } from "./collections.ts";
 import { needsReporter, summaryToWrite } from "./device-state.ts";
-import { type FleetPorts, isLive, type StoredDevice, type Update, updateDevice } from "./device-updates.ts";
+import {
+  type FleetPorts,
+  finished,
+  isLive,
+  type StoredDevice,
+  type Update,
+  updateDevice,
+} from "./device-updates.ts";
 import { withTwin } from "./twin-updates.ts";
 
 /** A twin that others keep writing is tried again later, behind other devices. */
@@ -39,6 +46,17 @@ type Next = TwinStep | { kind: "behind" | "yield" };
 
 /** What a hub call taught, to be folded into whichever record is current. */
 type Lesson = (record: DeviceRecord) => Update;
+
+/** The worker has done its part. With `wakeAt`, it must look again at that time. */
+export function resting(
+  before: DeviceRecord,
+  queue: Queue,
+  wakeAt?: number,
+  wake: DeviceQueue[] = [],
+): TwinStep {
+  const record = finished(before, queue, wakeAt);
+  return { kind: "rest", update: { record, wake: needsReporter(record) ? [...wake, "results"] : wake } };
+}
 
 /** Runs a worker's decisions until the device needs nothing more for now. */
 export async function convergeTwin(
