@@ -1,13 +1,12 @@
 import { randomBytes } from "node:crypto";
-import { once } from "node:events";
-import { createServer } from "node:http";
 import { PassThrough, Readable } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { ThrottledError } from "@muster/ports";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { azureBlobs } from "../../shared/azure/src/blob/blobs.ts";
 import { blobsContract } from "../contracts/blobs.contract.ts";
 import { startAzurite } from "./servers/azurite.ts";
+import { refusingAccount } from "./servers/refusing-account.ts";
 
 let azurite: Awaited<ReturnType<typeof startAzurite>>;
 beforeAll(async () => {
@@ -29,20 +28,9 @@ const name = { container: "packages", blob: "edges.appx" };
 const sasOf = ({ connectionString }) =>
   Object.fromEntries(new URLSearchParams(connectionString.split("SharedAccessSignature=")[1]));
 
-/** An account that refuses everything in one way. */
-async function refusing(status, code, headers = {}) {
-  const server = createServer((request, response) => {
-    request.resume();
-    response.writeHead(status, { "content-type": "application/xml", "x-ms-error-code": code, ...headers });
-    response.end(`<Error><Code>${code}</Code><Message>Refused.</Message></Error>`);
-  });
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const close = () => void server.close().closeAllConnections();
-  onTestFinished(close);
-
-  const endpoint = `http://127.0.0.1:${server.address().port}/muster`;
-  const key = "AccountName=muster;AccountKey=a2V5";
-  return { blobs: withKey(`DefaultEndpointsProtocol=http;${key};BlobEndpoint=${endpoint}`), close };
+async function refusing(...refusal) {
+  const { connectionString, close } = await refusingAccount(...refusal);
+  return { blobs: withKey(connectionString), close };
 }
 
 test("with a key, access lasts as long as asked, and only reads one container over TLS", async () => {

@@ -9,7 +9,7 @@ import { describe, expect, test } from "vitest";
 import { temporaryFolder } from "../support/temporary.ts";
 
 /** The containers that the account must have. */
-export const CONTAINERS = ["packages", "others"];
+export const CONTAINERS = ["packages", "logs", "others"];
 
 const KB = 1024;
 const inAnHour = () => Date.now() + 3_600_000;
@@ -99,12 +99,13 @@ export function blobsContract(title: string, open: () => Promise<Blobs>) {
     test("a write that breaks off leaves what was there", async () => {
       const { blobs, name } = await withBlob("old");
       const absent = fresh();
+      const cause = new Error("the source broke");
       async function* broken() {
         yield randomBytes(100 * KB);
-        throw new Error("the source broke");
+        throw cause;
       }
 
-      await expect(blobs.write(name, Readable.from(broken()))).rejects.toThrow();
+      await expect(blobs.write(name, Readable.from(broken()))).rejects.toBe(cause);
       await expect(blobs.write(absent, Readable.from(broken()))).rejects.toThrow();
       expect(await text(await blobs.read(name))).toBe("old");
       expect(await blobs.stat(absent)).toBeUndefined();
@@ -219,6 +220,33 @@ export function blobsContract(title: string, open: () => Promise<Blobs>) {
         await expect(new BlockBlobClient(url).upload("x", 1)).rejects.toMatchObject(forbidden);
       }
       expect(await blobs.stat(other)).toBeUndefined();
+    });
+
+    test("a read URL gives its one blob, until it expires, and writes nothing", async () => {
+      const { blobs, name } = await withBlob("content");
+      const other = fresh();
+      await blobs.write(other, streamOf("private"));
+      const url = await blobs.readUrl(name, inAnHour());
+
+      expect(String(await new BlockBlobClient(url).downloadToBuffer())).toBe("content");
+      await expect(new BlockBlobClient(url).upload("x", 1)).rejects.toMatchObject(forbidden);
+      for (const refused of [
+        url.replace(name.blob, other.blob),
+        await blobs.readUrl(name, Date.now() - 60_000),
+      ]) {
+        await expect(new BlockBlobClient(refused).download()).rejects.toMatchObject(forbidden);
+      }
+    });
+
+    test("no credential is made for the logs", async () => {
+      const blobs = await open();
+      const name = { ...fresh(), container: "logs" };
+      await blobs.write(name, streamOf("trace"));
+
+      await expect(blobs.readAccess("logs", inAnHour())).rejects.toThrow(/never shared/);
+      await expect(blobs.readUrl(name, inAnHour())).rejects.toThrow(/never shared/);
+      await expect(blobs.uploadUrl(name, inAnHour())).rejects.toThrow(/never shared/);
+      await expect((await asDevice(blobs))(name).download()).rejects.toMatchObject(forbidden);
     });
 
     test("a name that URLs must escape is the same blob to everyone", async () => {

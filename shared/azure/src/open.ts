@@ -1,7 +1,10 @@
 import type { TokenCredential } from "@azure/core-auth";
 import type { FleetPorts } from "@muster/fleet";
+import { LOG_CONTAINER } from "@muster/model";
 import { type ChangeStream, type Log, noTracer, type Ports, type Secrets, type Tracer } from "@muster/ports";
+import { noPackages, noUploads } from "./blob/absent.ts";
 import { azureBlobs } from "./blob/blobs.ts";
+import { azureUploads } from "./blob/uploads.ts";
 import type { Connection } from "./connection.ts";
 import { cosmosStore } from "./cosmos/store.ts";
 import { lazyCredential } from "./credential.ts";
@@ -12,9 +15,10 @@ import { keyVaultSecrets } from "./key-vault/secrets.ts";
 import { adapterList } from "./open-adapters.ts";
 import { ADMIN_TOKEN_SECRET, storedAdminToken } from "./open-admin-token.ts";
 import { type ServiceBusQueues, serviceBusQueues } from "./service-bus/queues.ts";
-import type { FleetSettings, MdmAppSettings, Settings } from "./settings.ts";
+import type { MdmAppSettings, Settings } from "./settings.ts";
 import type { MdmSettings } from "./settings-mdm.ts";
 import type { ServiceSetting } from "./settings-reader.ts";
+import type { UploadsSettings } from "./settings-uploads.ts";
 
 export interface AzureOptions {
   log: Log;
@@ -38,7 +42,7 @@ export interface Azure {
 }
 
 export interface AzureMdm extends Pick<Azure, "check" | "close"> {
-  ports: FleetPorts & { secrets: Secrets };
+  ports: FleetPorts & Pick<Ports, "packages" | "uploads"> & { secrets: Secrets };
 }
 
 /** The workers of a fleet without MDM still consume its queue. */
@@ -47,7 +51,8 @@ const noVault: Secrets = {
   set: () => Promise.reject(new Error("MDM is not set up, so there is no key store; set MUSTER_MDM_URL")),
 };
 
-function openFleet({ identity, cosmos, serviceBus }: FleetSettings, options: AzureOptions) {
+function openFleet(settings: Settings | MdmAppSettings, options: AzureOptions) {
+  const { identity, cosmos, serviceBus } = settings;
   const { log, tracer = noTracer, credential = lazyCredential(identity) } = options;
   const { open, check, close } = adapterList(log);
 
@@ -59,21 +64,36 @@ function openFleet({ identity, cosmos, serviceBus }: FleetSettings, options: Azu
     open(name, () => keyVaultSecrets({ url, credential: credential() }));
 
   const store = open(cosmos.connection.name, () =>
-    cosmosStore({ connection: connect(cosmos.connection), database: cosmos.database }),
+    cosmosStore({ connection: connect(cosmos.connection), database: cosmos.database, log }),
   );
   const queues = open(serviceBus.name, () => serviceBusQueues({ connection: connect(serviceBus), log }));
-  return { ports: { store, queues, log, tracer, now: Date.now }, connect, open, openVault, check, close };
+
+  const openPackages = (setting: ServiceSetting) =>
+    open(setting.name, () => azureBlobs({ connection: connect(setting) }));
+  // The vault is not among the checked adapters: the workers may read only this one secret of it.
+  const openUploads = ({ account, keyVaultUrl: url }: UploadsSettings) =>
+    open(account.name, () =>
+      azureUploads({
+        connection: connect(account),
+        vault: url ? keyVaultSecrets({ url, credential: credential() }) : undefined,
+      }),
+    );
+  const uploads = settings.uploads ? openUploads(settings.uploads) : noUploads;
+
+  const ports = { store, queues, uploads, log, tracer, now: Date.now };
+  return { ports, connect, open, openVault, openPackages, check, close };
 }
 
 /** Composes the ports of the enrollment service or the gateway. Nothing connects until it is used. */
 export function openAzureMdm(settings: MdmAppSettings, options: AzureOptions): AzureMdm {
-  const { ports, openVault, check, close } = openFleet(settings, options);
-  return { ports: { ...ports, secrets: openVault(settings.mdm.vault) }, check, close };
+  const { ports, openVault, openPackages, check, close } = openFleet(settings, options);
+  const packages = settings.packages ? openPackages(settings.packages) : noPackages;
+  return { ports: { ...ports, packages, secrets: openVault(settings.mdm.vault) }, check, close };
 }
 
 /** Composes the ports. Nothing connects until it is used. */
 export function openAzure(settings: Settings, options: AzureOptions): Azure {
-  const { ports, connect, open, openVault, check, close } = openFleet(settings, options);
+  const { ports, connect, open, openVault, openPackages, check, close } = openFleet(settings, options);
   const { store, queues, log } = ports;
   const { eventHubs, checkpoints, access, mdm } = settings;
 
@@ -81,7 +101,9 @@ export function openAzure(settings: Settings, options: AzureOptions): Azure {
   const hub = open(connection.name, () =>
     boundHub(iotHub({ connection: connect(connection), tier, units, store, log }), store),
   );
-  const packages = open(settings.packages.name, () => azureBlobs({ connection: connect(settings.packages) }));
+  const packages = openPackages(settings.packages);
+  if (settings.uploads)
+    open(settings.packages.name, () => ({ check: () => packages.checkContainer(LOG_CONTAINER) }));
 
   const changes =
     eventHubs &&

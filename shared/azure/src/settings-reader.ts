@@ -58,15 +58,23 @@ export class SettingsReader {
     return value ?? "";
   }
 
-  service(name: string, rules: ServiceRules): ServiceSetting {
+  optionalService(name: string, rules: ServiceRules): ServiceSetting | undefined {
     const connectionString = this.optional(name, rules.connectionString);
     if (connectionString) return { name, kind: "string", connectionString };
 
     const identityName = `${name}__${rules.field}`;
     const endpoint = this.optional(identityName, rules.endpoint);
-    if (endpoint) return { name: identityName, kind: "identity", endpoint };
+    return endpoint ? { name: identityName, kind: "identity", endpoint } : undefined;
+  }
 
-    this.refuse(name, `is not set; give a connection string, or set ${identityName} to use an identity`);
+  service(name: string, rules: ServiceRules): ServiceSetting {
+    const setting = this.optionalService(name, rules);
+    if (setting) return setting;
+
+    this.refuse(
+      name,
+      `is not set; give a connection string, or set ${name}__${rules.field} to use an identity`,
+    );
     return { name, kind: "string", connectionString: "" };
   }
 }

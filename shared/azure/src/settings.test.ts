@@ -151,3 +151,34 @@ test("enrollment and the gateway need neither the hub nor the packages", () => {
     /^MUSTER_COSMOS: .*\nMUSTER_SERVICE_BUS: .*\nMUSTER_MDM_URL: .*\nMUSTER_MDM_KEY_VAULT_URL: .*\nMUSTER_MDM_GATEWAY_URL: .*$/,
   );
 });
+
+const UPLOADS = { MUSTER_UPLOADS__blobServiceUri: "https://acmeup.blob.core.windows.net" };
+
+test("uploads may be left out, and with an identity need a vault for their key", () => {
+  const vaultOf = (env) => readSettings({ ...IDENTITY, ...UPLOADS, ...env }, "serve").uploads.keyVaultUrl;
+  const [shared, own] = ["https://shared.vault.azure.net", "https://own.vault.azure.net"];
+
+  expect(readSettings(IDENTITY, "serve").uploads).toBeUndefined();
+  expect(Object.keys(problems({ ...IDENTITY, ...UPLOADS }))).toEqual(["MUSTER_UPLOADS_KEY_VAULT_URL"]);
+  expect(vaultOf({ MUSTER_KEY_VAULT_URL: shared })).toBe(shared);
+  expect(vaultOf({ MUSTER_KEY_VAULT_URL: shared, MUSTER_UPLOADS_KEY_VAULT_URL: own })).toBe(own);
+  expect(problems({ ...STRINGS, MUSTER_UPLOADS: STORAGE.replace("acme", "acmeup") })).toEqual({});
+});
+
+test.each([
+  ["MUSTER_PACKAGES", STRINGS],
+  ["MUSTER_PACKAGES", IDENTITY],
+  ["MUSTER_CHECKPOINTS", { ...STRINGS, MUSTER_PACKAGES: STORAGE.replace("acme", "other") }],
+  [
+    "AzureWebJobsStorage",
+    {
+      ...IDENTITY,
+      MUSTER_PACKAGES__blobServiceUri: "https://other.blob.core.windows.net",
+      AzureWebJobsStorage__accountName: "Acme",
+    },
+  ],
+])("uploads cannot share the account of %s", (other, env) => {
+  expect(problems({ ...env, MUSTER_UPLOADS: STORAGE }).MUSTER_UPLOADS).toContain(
+    `is the account of ${other}`,
+  );
+});

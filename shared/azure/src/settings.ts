@@ -11,11 +11,12 @@ import {
   STORAGE,
   webAddress,
 } from "./settings-rules.ts";
+import { readUploads, readUploadsAccount, type UploadsSettings } from "./settings-uploads.ts";
 
 /** The two function apps that use the hub, one that is both, and `muster serve`. */
 export type App = "api" | "workers" | "both" | "serve";
 
-/** The apps that devices call. They reach neither the hub nor the packages. */
+/** The apps that devices call. They do not reach the hub. */
 export type MdmApp = "enrollment" | "gateway";
 
 const TIERS = ["F1", "S1", "S2", "S3"] as const;
@@ -40,11 +41,16 @@ export interface FleetSettings {
 
 export interface MdmAppSettings extends FleetSettings {
   mdm: MdmSettings;
+  /** Only for the gateway, which checks devices in without them too. */
+  packages: ServiceSetting | undefined;
+  uploads: UploadsSettings | undefined;
 }
 
 export interface Settings extends FleetSettings {
   iotHub: { connection: ServiceSetting; tier: (typeof TIERS)[number]; units: number };
   packages: ServiceSetting;
+  /** Undefined for the api app, and when logs cannot be fetched. */
+  uploads: UploadsSettings | undefined;
   /** Undefined for the api app. */
   eventHubs: { connection: ServiceSetting; name: string; consumerGroup: string } | undefined;
   /** Only for `muster serve`: the Functions host keeps its own. */
@@ -67,6 +73,7 @@ export function readSettings(env: Env, app: App): Settings {
     eventHubs: app === "api" ? undefined : readEventHubs(reader),
     iotHub: readIotHub(reader),
     packages: reader.service("MUSTER_PACKAGES", STORAGE),
+    uploads: app === "api" ? undefined : readUploads(reader),
     checkpoints: app === "serve" ? reader.service("MUSTER_CHECKPOINTS", STORAGE) : undefined,
     access: app === "workers" ? undefined : readAccess(reader),
     mdmUrl: readMdmUrl(reader),
@@ -84,7 +91,13 @@ export function readSettings(env: Env, app: App): Settings {
 /** As `readSettings`, for an app that is only the enrollment service or only the gateway. */
 export function readMdmAppSettings(env: Env): MdmAppSettings {
   const reader = new SettingsReader(env);
-  const settings = { ...readFleet(reader), mdm: requireMdm(reader) };
+  const isGateway = mdmAppOf(env) === "gateway";
+  const settings = {
+    ...readFleet(reader),
+    mdm: requireMdm(reader),
+    packages: isGateway ? reader.optionalService("MUSTER_PACKAGES", STORAGE) : undefined,
+    uploads: isGateway ? readUploadsAccount(reader) : undefined,
+  };
   // A device keeps the address that it is given, so a default that leads to the wrong app would lose it.
   reader.required("MUSTER_MDM_GATEWAY_URL", "give the address at which devices reach the gateway");
 

@@ -7,7 +7,8 @@ import { BlobServiceClient } from "@azure/storage-blob";
 import { trustedTls } from "./trusted-tls.ts";
 
 const ACCOUNT = "muster";
-const CONTAINERS = ["packages", "others", "checkpoints"];
+const UPLOADS_ACCOUNT = "uploads";
+const CONTAINERS = ["packages", "logs", "others", "checkpoints"];
 const MAIN = createRequire(import.meta.url).resolve("azurite/dist/src/blob/main.js");
 // The channel closes however the parent ends, so a test run that is killed leaves no Azurite behind.
 const LAUNCH = 'process.on("disconnect", () => process.exit()); require(process.argv[1]);';
@@ -16,6 +17,7 @@ const LAUNCH = 'process.on("disconnect", () => process.exit()); require(process.
 export async function startAzurite({ identity = false } = {}) {
   const tls = identity ? await trustedTls() : undefined;
   const key = randomBytes(64).toString("base64");
+  const uploadsKey = randomBytes(64).toString("base64");
   const flags = [
     ...["--blobHost", "127.0.0.1", "--blobPort", "0", "--inMemoryPersistence", "--silent"],
     ...["--skipApiVersionCheck", "--disableTelemetry"],
@@ -23,7 +25,11 @@ export async function startAzurite({ identity = false } = {}) {
   ];
   const child = spawn(process.execPath, ["--eval", LAUNCH, "--", MAIN, ...flags], {
     cwd: tmpdir(),
-    env: { ...process.env, AZURITE_ACCOUNTS: `${ACCOUNT}:${key}`, AZURITE_DB: undefined },
+    env: {
+      ...process.env,
+      AZURITE_ACCOUNTS: `${ACCOUNT}:${key};${UPLOADS_ACCOUNT}:${uploadsKey}`,
+      AZURITE_DB: undefined,
+    },
     stdio: ["ignore", "pipe", "pipe", "ipc"],
   });
   const exited = once(child, "exit");
@@ -40,14 +46,19 @@ export async function startAzurite({ identity = false } = {}) {
     exited.then(() => reject(new Error(`Azurite did not start: ${output}`)), reject);
   });
 
-  const url = `${origin}/${ACCOUNT}`;
-  const connectionString = `DefaultEndpointsProtocol=${tls ? "https" : "http"};AccountName=${ACCOUNT};AccountKey=${key};BlobEndpoint=${url}`;
+  const account = (name, key) => ({
+    key,
+    url: `${origin}/${name}`,
+    connectionString: `DefaultEndpointsProtocol=${tls ? "https" : "http"};AccountName=${name};AccountKey=${key};BlobEndpoint=${origin}/${name}`,
+  });
+  const { url, connectionString } = account(ACCOUNT, key);
   const service = BlobServiceClient.fromConnectionString(connectionString);
   await Promise.all(CONTAINERS.map((name) => service.createContainer(name)));
 
   return {
     connectionString,
     url,
+    uploads: account(UPLOADS_ACCOUNT, uploadsKey),
     caPath: tls?.caPath,
     credential: storageCredential(),
     async close() {

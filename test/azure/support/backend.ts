@@ -27,6 +27,7 @@ export async function startBackend() {
       MUSTER_IOT_HUB: hub.connectionString,
       MUSTER_IOT_HUB_TIER: "S3",
       MUSTER_PACKAGES: azurite.connectionString,
+      MUSTER_UPLOADS: azurite.uploads.connectionString,
       MUSTER_CHECKPOINTS: azurite.connectionString,
       MUSTER_TOKEN: TOKEN,
       NODE_EXTRA_CA_CERTS: hub.caPath,

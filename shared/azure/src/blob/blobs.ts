@@ -1,30 +1,16 @@
 import { Readable } from "node:stream";
 import {
   BlobSASPermissions,
-  BlobServiceClient,
+  type BlobServiceClient,
   ContainerSASPermissions,
-  RestError,
   StorageSharedKeyCredential,
 } from "@azure/storage-blob";
 import { PACKAGE_CONTAINER } from "@muster/model";
-import {
-  type BlobName,
-  type Blobs,
-  checkBlobName,
-  checkShareable,
-  isBlobName,
-  messageOf,
-  ThrottledError,
-} from "@muster/ports";
+import { type BlobName, type Blobs, checkBlobName, checkShareable, isBlobName } from "@muster/ports";
 import type { Connection } from "../connection.ts";
+import { CHECK_TIMEOUT_MS, failureOf, infoOf, Status, serviceOf, statusOf } from "./service.ts";
 import { accountKeySigner, delegationSigner, type Signer } from "./signers.ts";
 
-const Status = { Unauthorized: 401, Forbidden: 403, NotFound: 404, PastTheEnd: 416, Busy: 503 } as const;
-
-/** Longer pauses belong in the queues, where they hold no lock. */
-const CLIENT_OPTIONS = { retryOptions: { maxTries: 3, retryDelayInMs: 200 } };
-const DEFAULT_RETRY_AFTER_MS = 2000;
-const CHECK_TIMEOUT_MS = 15_000;
 const BLOCK_BYTES = 4 * 1024 * 1024;
 const CONCURRENT_BLOCKS = 4;
 
@@ -34,6 +20,7 @@ export interface AzureBlobsOptions {
 }
 
 export interface AzureBlobs extends Blobs {
+  checkContainer(container: string): Promise<void>;
   check(): Promise<void>;
 }
 
@@ -67,19 +54,20 @@ export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): A
     return `${url}?${query}`;
   }
 
+  async function checkContainer(container: string): Promise<void> {
+    await service
+      .getContainerClient(container)
+      .getProperties({ abortSignal: AbortSignal.timeout(CHECK_TIMEOUT_MS) })
+      .catch(failed(`Container ${container}`));
+  }
+
   return {
     endpoint,
+    checkContainer,
     readAccess,
 
     async stat(name) {
-      if (!isBlobName(name)) return undefined;
-      try {
-        const { contentLength: size, etag } = await clientOf(name).getProperties();
-        if (size === undefined || etag === undefined) throw new Error("the reply has no length or etag");
-        return { size, etag };
-      } catch (error) {
-        return statusOf(error) === Status.NotFound ? undefined : failed(placeOf(name))(error);
-      }
+      return isBlobName(name) ? infoOf(clientOf(name)).catch(failed(placeOf(name))) : undefined;
     },
 
     async read(name, range) {
@@ -123,33 +111,11 @@ export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): A
     uploadUrl: (name, until) => signedUrl(name, BlobSASPermissions.from({ write: true }), until),
 
     async check() {
-      await service
-        .getContainerClient(PACKAGE_CONTAINER)
-        .getProperties({ abortSignal: AbortSignal.timeout(CHECK_TIMEOUT_MS) })
-        .catch(failed(`Container ${PACKAGE_CONTAINER}`));
+      await checkContainer(PACKAGE_CONTAINER);
       // Signing takes a role of its own, and the first device to need it is too late to find that out.
       await readAccess(PACKAGE_CONTAINER, now());
     },
   };
-}
-
-function serviceOf(connection: Connection): BlobServiceClient {
-  if (connection.kind === "identity") {
-    const url = URL.canParse(connection.endpoint) ? new URL(connection.endpoint) : undefined;
-    if (url?.protocol !== "https:" || url.search !== "") {
-      throw new Error("A Blob Storage endpoint has the form https://ACCOUNT.blob.core.windows.net");
-    }
-    return new BlobServiceClient(url.href, connection.credential, CLIENT_OPTIONS);
-  }
-
-  try {
-    return BlobServiceClient.fromConnectionString(connection.connectionString, CLIENT_OPTIONS);
-  } catch {
-    // The SDK's error may quote what it was given.
-    throw new Error(
-      "A Blob Storage connection string has the form DefaultEndpointsProtocol=https;AccountName=…;AccountKey=…;EndpointSuffix=…",
-    );
-  }
 }
 
 function signerOf(service: BlobServiceClient, connection: Connection, now: () => number): Signer {
@@ -164,34 +130,4 @@ function signerOf(service: BlobServiceClient, connection: Connection, now: () =>
 
 function noBytes(): Readable {
   return Readable.from([], { objectMode: false });
-}
-
-function statusOf(error: unknown): number | undefined {
-  return error instanceof RestError ? error.statusCode : undefined;
-}
-
-/** The SDK's error is not kept as the cause, because it holds the request and its headers. */
-function failureOf(error: unknown, place: string): Error {
-  if (!(error instanceof RestError) || error.statusCode === undefined) {
-    return new Error(`${place} could not be reached: ${messageOf(error)}`);
-  }
-
-  const { statusCode, response } = error;
-  const answer = `${statusCode} ${response?.headers.get("x-ms-error-code") ?? error.code ?? ""}`.trim();
-  switch (statusCode) {
-    case Status.Busy:
-      return new ThrottledError(
-        `${place} is busy (${answer})`,
-        Number(response?.headers.get("retry-after")) * 1000 || DEFAULT_RETRY_AFTER_MS,
-      );
-    case Status.NotFound:
-      return new Error(`${place} does not exist (${answer})`);
-    case Status.Unauthorized:
-    case Status.Forbidden:
-      return new Error(
-        `${place} was refused (${answer}). Check the account key, or the identity's Storage Blob Data and Storage Blob Delegator roles.`,
-      );
-    default:
-      return new Error(`${place} failed (${answer})`);
-  }
 }

@@ -1,6 +1,8 @@
 import {
+  AccountSASPermissions,
   type BlobSASSignatureValues,
   type BlobServiceClient,
+  generateAccountSASQueryParameters,
   generateBlobSASQueryParameters,
   SASProtocol,
   type StorageSharedKeyCredential,
@@ -23,9 +25,29 @@ export type Signer = (grant: Grant, expiresAt: number) => Promise<{ query: strin
 // A signature's times have no fraction of a second.
 const wholeSeconds = (time: number) => Math.floor(time / 1000) * 1000;
 
+// Only an emulator is reached without TLS.
+const protocolOf = (endpoint: string) =>
+  endpoint.startsWith("http:") ? SASProtocol.HttpsAndHttp : SASProtocol.Https;
+
+/**
+ * The DM client sends Create Container before each upload, which only an account SAS allows, and only the
+ * account's key signs one. Put Block needs "write", which covers creating too.
+ */
+export function signAccountWrite(key: StorageSharedKeyCredential, endpoint: string, until: number) {
+  const expiresAt = wholeSeconds(until);
+  const values = {
+    services: "b",
+    resourceTypes: "co",
+    permissions: AccountSASPermissions.from({ write: true }),
+    version: SAS_VERSION,
+    protocol: protocolOf(endpoint),
+    expiresOn: new Date(expiresAt),
+  };
+  return { query: generateAccountSASQueryParameters(values, key).toString(), expiresAt };
+}
+
 export function accountKeySigner(key: StorageSharedKeyCredential, endpoint: string): Signer {
-  // Only an emulator is reached without TLS.
-  const protocol = endpoint.startsWith("http:") ? SASProtocol.HttpsAndHttp : SASProtocol.Https;
+  const protocol = protocolOf(endpoint);
 
   return async (grant, until) => {
     const expiresAt = wholeSeconds(until);

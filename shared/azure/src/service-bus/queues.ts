@@ -12,7 +12,7 @@ import { serviceBusDeadLetters } from "./dead-letters.ts";
 import { envelopeOf } from "./envelope.ts";
 import { portError } from "./errors.ts";
 import { gathering } from "./gather.ts";
-import { SERVICE_BUS_LAYOUT } from "./layout.ts";
+import { OPTIONAL_QUEUES, SERVICE_BUS_LAYOUT } from "./layout.ts";
 import { Outbox } from "./outbox.ts";
 import { type HandleTriggered, triggeredHandling } from "./triggered.ts";
 
@@ -35,7 +35,7 @@ export interface ServiceBusOptions {
 
 export interface ServiceBusQueues extends Queues {
   handleTriggered: HandleTriggered;
-  /** Rejects unless every queue is there and may be sent to. */
+  /** Rejects unless every queue that Muster cannot do without is there and may be sent to. */
   check(): Promise<void>;
   close(): Promise<void>;
 }
@@ -101,7 +101,9 @@ export function serviceBusQueues(options: ServiceBusOptions): ServiceBusQueues {
           const { maxSizeInBytes } = await routeTo(queue).sender.createMessageBatch();
           if (!maxSizeInBytes) throw new Error("sending was refused; is the Data Sender role assigned?");
         } catch (error) {
-          throw portError(queue, error);
+          const err = portError(queue, error);
+          if (!OPTIONAL_QUEUES.includes(queue)) throw err;
+          log.warn({ err }, "collectors and device logs need this queue; deploy infra/, which creates it");
         }
       }
     },
