@@ -21,6 +21,10 @@ async function answer(fetch: Fetch, { url, method, headers, body }: HttpRequest)
   const { status } = response;
   if (!response.body) return { status, headers: response.headers };
 
+  // A log may be larger than the app's memory.
+  if (response.headers.has("Content-Length"))
+    return { status, headers: response.headers, body: response.body };
+
   // The host computes no length, and would send the response in chunks.
   const bytes = Buffer.from(await response.arrayBuffer());
   const withLength = new Headers(response.headers);

@@ -14,6 +14,7 @@ import {
 } from "@muster/azure";
 import { readGatewaySettings } from "@muster/gateway";
 import type { Consumer } from "@muster/ports";
+import { readLogRetention } from "@muster/sweep";
 import { startTelemetry } from "@muster/telemetry";
 import { registerHttp } from "./http.ts";
 import { writeToInvocation } from "./invocation-log.ts";
@@ -59,8 +60,10 @@ async function registerHubApp(env: Env): Promise<Consumer[]> {
     const authenticate = entraOrAdmin({ ...access, storedToken: azure.storedToken });
     registerHttp("api", api(azure.ports, { authenticate, mdmUrl: () => mdmUrl }));
   }
-  if (eventHubs)
-    registerWorkers(azure, eventHubs, { url: mdm?.urls.gateway ?? "", settings: readGatewaySettings(env) });
+  if (eventHubs) {
+    const gateway = { url: mdm?.urls.gateway ?? "", settings: readGatewaySettings(env) };
+    registerWorkers(azure, eventHubs, gateway, readLogRetention(env));
+  }
   return [azure, telemetry];
 }
 

@@ -19,6 +19,7 @@ export function registerWorkers(
   { ports, queues, secrets }: Azure,
   eventHub: NonNullable<Settings["eventHubs"]>,
   mdm: { url: string; settings: GatewaySettings },
+  logRetentionMs: number,
 ): void {
   const { changes, refresh } = ingest(ports);
   const handlers: Record<QueueName, QueueHandler> = {
@@ -70,6 +71,6 @@ export function registerWorkers(
     schedule: `*/${SWEEP_INTERVAL_MS / 1000} * * * * *`,
     // A missed round needs no catching up.
     useMonitor: false,
-    handler: logged(sweep(ports)),
+    handler: logged(sweep(ports, logRetentionMs)),
   });
 }

@@ -35,6 +35,7 @@ export interface EmbeddedOptions {
   tlsFiles: TlsFiles | undefined;
   mdm: MdmSettings;
   token: string | undefined;
+  logRetentionMs: number;
   telemetry: Telemetry;
   catalog?: Catalog | undefined;
 }
@@ -119,7 +120,9 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
   };
   // Packages and traces cross a network only over TLS.
   storageOrigin = isLoopback(host) && !publicUrl ? ready.api : ready.mdm;
-  services.add(runServices(ports, database, { mdm: mdm.mdm, metrics }));
+  services.add(
+    runServices(ports, database, { mdm: mdm.mdm, metrics, logRetentionMs: options.logRetentionMs }),
+  );
 
   await writeServerFile(dataDir, { api: ready.api, token, ca: caPath, pid: process.pid });
   teardown.add({ close: () => removeServerFile(dataDir) });

@@ -19,6 +19,7 @@ import { Failure, note, printResult, UsageError } from "../output.ts";
 import { isLoopback, localApiUrl } from "./addresses.ts";
 import { planMdmPort, refuseMdmFlags } from "./azure-mdm-port.ts";
 import { exactPort, listenHttp, onPort } from "./listen.ts";
+import { retentionFor } from "./log-retention.ts";
 import { readMdmSettings } from "./mdm.ts";
 import { withOperations } from "./operations.ts";
 import { DEFAULT_PORTS, type ServeOptions } from "./serve-command.ts";
@@ -52,6 +53,7 @@ export async function serveAzure(options: ServeOptions): Promise<void> {
 async function connectAll(options: ServeOptions, env: Env): Promise<Start> {
   const settings = readSettings(env, "serve");
   const mdmSettings = readMdmSettings(env);
+  const logRetentionMs = retentionFor(options, env);
   const catalog = await namedCatalog(options);
   if (!settings.mdm) refuseMdmFlags(options);
   const openMdmPort = settings.mdm && (await planMdmPort(options, mdmSettings, settings.mdm.urls));
@@ -82,7 +84,7 @@ async function connectAll(options: ServeOptions, env: Env): Promise<Start> {
 
     const { mdm } =
       forDevices ?? gateway({ ...ports, secrets }, { publicUrl: () => "", settings: mdmSettings.gateway });
-    services.add(runServices(ports, { queues, changes }, { mdm, metrics }));
+    services.add(runServices(ports, { queues, changes }, { mdm, metrics, logRetentionMs }));
     return { api: localApiUrl(host, http.port), ...forDevices?.ready };
   };
 }
@@ -91,6 +93,8 @@ async function connectAll(options: ServeOptions, env: Env): Promise<Start> {
 async function connectMdmApp(options: ServeOptions, env: Env, app: MdmApp): Promise<Start> {
   if (options.catalog !== undefined)
     throw new UsageError(`the ${app} app uses the stored catalog, and takes no --catalog`);
+  if (options.logRetention !== undefined)
+    throw new UsageError(`the ${app} app deletes no logs, and takes no --log-retention`);
   const settings = readMdmAppSettings(env);
   const openMdmPort = await planMdmPort(options, readMdmSettings(env), settings.mdm.urls, app);
 

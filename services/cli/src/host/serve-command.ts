@@ -20,6 +20,7 @@ export interface ServeOptions extends OutputOptions {
   catalog?: string;
   demo?: number;
   logLevel?: string;
+  logRetention?: string;
 }
 
 function httpsUrl(text: string): URL {
@@ -75,6 +76,10 @@ export function registerServe(program: Command): void {
     .option(
       "--catalog <path>",
       "a folder or zip of DDF files to store as the catalog (default: MUSTER_CATALOG)",
+    )
+    .option(
+      "--log-retention <time>",
+      "how long to keep the logs fetched from devices (default: MUSTER_LOG_RETENTION, or 30d)",
     )
     .option(
       "--demo <devices>",

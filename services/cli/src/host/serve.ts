@@ -6,6 +6,7 @@ import { isLoopback } from "./addresses.ts";
 import { claimForDemo, isDemoDirectory } from "./demo-directory.ts";
 import { type EmbeddedServer, startEmbedded } from "./embedded-server.ts";
 import type { PortChoice } from "./listen.ts";
+import { retentionFor } from "./log-retention.ts";
 import { readMdmSettings } from "./mdm.ts";
 import { DEFAULT_PORTS, type ServeOptions } from "./serve-command.ts";
 import { DEFAULT_DATA_DIR, DEMO_DATA_DIR } from "./server-file.ts";
@@ -20,6 +21,7 @@ export async function serve(options: ServeOptions): Promise<void> {
   if (token && !/^[\x21-\x7e]+$/.test(token))
     throw new UsageError("MUSTER_TOKEN must be ASCII with no spaces");
   const forMdm = { mdm: readMdmSettings(process.env), tlsFiles: tlsFilesOf(options), httpPort };
+  const logRetentionMs = retentionFor(options, process.env);
   const catalog = await namedCatalog(options);
 
   // MUSTER_DATA names a real fleet's directory, which the demo must not get by accident.
@@ -52,7 +54,7 @@ export async function serve(options: ServeOptions): Promise<void> {
   teardown.add(telemetry);
   try {
     const server = await startEmbedded(
-      { dataDir, host, ports, publicUrl, token, telemetry, catalog, ...forMdm },
+      { dataDir, host, ports, publicUrl, token, telemetry, catalog, logRetentionMs, ...forMdm },
       teardown,
     );
     announce(options, server, dataDir);

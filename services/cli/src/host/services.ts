@@ -20,13 +20,14 @@ export interface ServiceOptions {
   mdm: QueueHandler;
   policy?: RetryPolicy;
   metrics?: Metrics;
+  logRetentionMs?: number;
 }
 
 /** Connects every service to its queues. Closing waits for the work in hand. */
 export function runServices(
   ports: Ports,
   sources: Sources,
-  { mdm, policy, metrics }: ServiceOptions,
+  { mdm, policy, metrics, logRetentionMs }: ServiceOptions,
 ): Consumer {
   const { changes, refresh } = ingest(ports);
   const handlers: Record<QueueName, QueueHandler> = {
@@ -44,7 +45,7 @@ export function runServices(
     ...QueueName.options.map((queue) =>
       sources.queues.consume(queue, metrics?.handler(queue, handlers[queue]) ?? handlers[queue]),
     ),
-    repeat(sweep(ports), SWEEP_INTERVAL_MS),
+    repeat(sweep(ports, logRetentionMs), SWEEP_INTERVAL_MS),
   ];
   return {
     async close() {
