@@ -31,6 +31,9 @@ type Grants = {
   hub: string[]
   packages: string[]?
   packagesAccount: string[]?
+  logs: string[]?
+  uploadsAccount: string[]?
+  uploadsKey: string[]?
   checkpoints: string[]?
   vault: string[]?
   mdmVault: string[]?
@@ -41,6 +44,7 @@ var everyHost = {
   database: [roles.cosmosDataContributor]
   queues: [roles.serviceBusSender, roles.serviceBusReceiver]
   packagesAccount: [roles.blobDelegator]
+  logs: [roles.blobContributor]
   insights: [roles.metricsPublisher]
 }
 
@@ -65,15 +69,24 @@ var grants { api: Grants, workers: Grants, enrollment: Grants, gateway: Grants, 
     eventHub: [roles.eventHubsReceiver]
     hub: [roles.hubDataContributor]
     packages: [roles.blobReader]
+    uploadsAccount: [roles.blobContributor]
+    uploadsKey: [roles.vaultUser]
     mdmVault: [roles.vaultUser]
   }
   enrollment: { ...everyMdmApp, mdmVault: [roles.vaultOfficer] }
-  gateway: { ...everyMdmApp, mdmVault: [roles.vaultUser] }
+  gateway: {
+    ...everyMdmApp
+    packages: [roles.blobReader]
+    packagesAccount: [roles.blobDelegator]
+    uploadsAccount: [roles.blobContributor]
+    mdmVault: [roles.vaultUser]
+  }
   serve: {
     ...everyHost
     eventHub: [roles.eventHubsReceiver]
     hub: [roles.hubDataContributor]
     packages: [roles.blobContributor]
+    uploadsAccount: [roles.blobContributor]
     checkpoints: [roles.blobContributor]
     vault: [roles.vaultUser]
     mdmVault: [roles.vaultOfficer]

@@ -3,7 +3,7 @@ targetScope = 'resourceGroup'
 
 import { grants } from 'grants.bicep'
 import { Domain, MdmHost, MdmSettings, mdmSettingsOf } from 'mdm.bicep'
-import { App, Names, checkpointsContainer, eventHubName, hubEndpointName, routeSources } from 'names.bicep'
+import { App, Names, blobService, checkpointsContainer, eventHubName, hubEndpointName, routeSources } from 'names.bicep'
 import { Size } from 'sizes.bicep'
 
 @description('Tiers and limits. sizes.bicep has two to start from.')
@@ -25,6 +25,11 @@ param alertEmail string = ''
 
 @description('Object ids that get the roles for `muster serve --backend azure`.')
 param servePrincipalIds string[] = []
+
+@description('How long the logs fetched from devices are kept.')
+@minValue(1)
+@maxValue(3650)
+param logRetentionDays int = 30
 
 @description('Where the enrollment service and the gateway run. `none` leaves MDM out.')
 param mdmHost MdmHost = 'functions'
@@ -57,6 +62,7 @@ var names Names = {
   serviceBus: 'muster-queues-${suffix}'
   cosmos: 'muster-store-${suffix}'
   packagesAccount: 'musterpkg${suffix}'
+  uploadsAccount: 'musterupl${suffix}'
   hostAccounts: {
     api: 'musterapi${suffix}'
     workers: 'musterwrk${suffix}'
@@ -124,6 +130,11 @@ module vault 'modules/key-vault.bicep' = {
   params: { name: names.vault, location: location }
 }
 
+module uploads 'modules/uploads.bicep' = {
+  params: { names: names, location: location, size: size }
+  dependsOn: [vault]
+}
+
 // Enrollment writes secrets. In the other vault it could write itself an admin token.
 module mdmVault 'modules/key-vault.bicep' = if (hasMdm) {
   params: { name: names.mdmVault, location: location }
@@ -159,7 +170,7 @@ module appAccess 'modules/access.bicep' = [
       principalType: 'ServicePrincipal'
       grants: { ...grants[app], ...notHere }
     }
-    dependsOn: [monitoring, cosmos, serviceBus, eventHubs, packages, vault, mdmVault, hostStorage, hub]
+    dependsOn: [monitoring, cosmos, serviceBus, eventHubs, packages, uploads, vault, mdmVault, hostStorage, hub]
   }
 ]
 
@@ -215,6 +226,7 @@ module functionApps 'modules/function-app.bicep' = [
       size: size
       identity: { id: identities[index].id, clientId: identities[index].properties.clientId }
       entra: { tenantId: empty(tenantId) ? tenant().tenantId : tenantId, audience: apiClientId }
+      logRetentionDays: logRetentionDays
       mdmSettings: hasMdm ? mdmSettingsOf(app, names, mdmUrls, mdmSettings) : {}
     }
     dependsOn: [appAccess]
@@ -235,7 +247,8 @@ output MUSTER_MDM_VAULT_NAME string = hasMdm ? names.mdmVault : ''
 output MUSTER_HUB_NAME string = names.hub
 output MUSTER_VAULT_NAME string = names.vault
 output MUSTER_COSMOS_NAME string = names.cosmos
-output MUSTER_CHECKPOINTS_URL string = 'https://${names.hostAccounts.workers}.blob.${environment().suffixes.storage}'
+output MUSTER_CHECKPOINTS_URL string = blobService(names.hostAccounts.workers)
+output MUSTER_UPLOADS_URL string = blobService(names.uploadsAccount)
 
 // Roles on an existing hub are left to the script too: `azd down` deletes every group that a template wrote to.
 @description('What connect-hub.ts adds to an existing hub, as JSON. Empty for a new hub.')

@@ -12,6 +12,7 @@ param tenantId = trim(readEnvironmentVariable('MUSTER_ENTRA_TENANT_ID', ''))
 param existingHubId = trim(readEnvironmentVariable('MUSTER_EXISTING_HUB_ID', ''))
 param alertEmail = trim(readEnvironmentVariable('MUSTER_ALERT_EMAIL', ''))
 param servePrincipalIds = filter(principalIds, id => !empty(id))
+param logRetentionDays = int(trim(readEnvironmentVariable('MUSTER_LOG_RETENTION_DAYS', '30')))
 
 // azure.yaml deploys code to the two function apps on the same condition, which azd spells in these ways.
 var functions = readEnvironmentVariable('MUSTER_MDM_FUNCTIONS', '')

@@ -1,5 +1,5 @@
 // How the enrollment service and the gateway are deployed, and what each app is told of them.
-import { App, Names } from 'names.bicep'
+import { App, Names, blobService } from 'names.bicep'
 
 @export()
 @sealed()
@@ -39,6 +39,12 @@ type MdmUrls = { enrollment: string, gateway: string }
 func isFor(app App, name string) bool =>
   name == 'MUSTER_MDM_AUTH' || (contains(['MUSTER_WNS_SID', 'MUSTER_RECHECK_MINUTES'], name) ? app != 'enrollment' : app == 'enrollment')
 
+// The gateway reads packages and signs links to them, and stores the blocks of logs.
+func storageOf(names Names) { *: string } => {
+  MUSTER_PACKAGES__blobServiceUri: blobService(names.packagesAccount)
+  MUSTER_UPLOADS__blobServiceUri: blobService(names.uploadsAccount)
+}
+
 @export()
 func mdmSettingsOf(app App, names Names, urls MdmUrls, settings MdmSettings) { *: string } =>
   app == 'api'
@@ -47,6 +53,7 @@ func mdmSettingsOf(app App, names Names, urls MdmUrls, settings MdmSettings) { *
         MUSTER_MDM_URL: urls.enrollment
         MUSTER_MDM_GATEWAY_URL: urls.gateway
         MUSTER_MDM_KEY_VAULT_URL: 'https://${names.mdmVault}${environment().suffixes.keyvaultDns}'
+        ...(app == 'gateway' ? storageOf(names) : {})
         ...toObject(
           filter(items(settings), item => !empty(item.?value) && isFor(app, item.key)),
           item => item.key,

@@ -10,6 +10,7 @@ type Names = {
   serviceBus: string
   cosmos: string
   packagesAccount: string
+  uploadsAccount: string
   hostAccounts: { api: string, workers: string, enrollment: string, gateway: string }
   apps: { api: string, workers: string, enrollment: string, gateway: string }
   containerEnvironment: string
@@ -59,6 +60,12 @@ var consumerGroupName = 'muster'
 var packagesContainer = 'packages'
 
 @export()
+var logsContainer = 'logs'
+
+@export()
+var uploadsKeySecret = 'uploads-key'
+
+@export()
 var checkpointsContainer = 'checkpoints'
 
 @export()
@@ -70,3 +77,6 @@ var hubEndpointName = 'muster'
 
 @export()
 var routeSources = ['TwinChangeEvents', 'DeviceLifecycleEvents', 'DeviceConnectionStateEvents']
+
+@export()
+func blobService(account string) string => 'https://${account}.blob.${environment().suffixes.storage}'

@@ -5,8 +5,10 @@ import {
   checkpointsContainer
   databaseName
   eventHubName
+  logsContainer
   packagesContainer
   queueNames
+  uploadsKeySecret
 } from '../names.bicep'
 
 param names Names
@@ -123,6 +125,52 @@ resource onPackages 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
   for role in grants.?packages ?? []: {
     scope: packages
     name: guid(packages.id, principalId, role)
+    properties: {
+      ...principal
+      roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
+    }
+  }
+]
+
+resource logs 'Microsoft.Storage/storageAccounts/blobServices/containers@2023-05-01' existing = {
+  name: '${names.packagesAccount}/default/${logsContainer}'
+}
+
+resource onLogs 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
+  for role in grants.?logs ?? []: {
+    scope: logs
+    name: guid(logs.id, principalId, role)
+    properties: {
+      ...principal
+      roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
+    }
+  }
+]
+
+resource uploadsAccount 'Microsoft.Storage/storageAccounts@2023-05-01' existing = {
+  name: names.uploadsAccount
+}
+
+resource onUploadsAccount 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
+  for role in grants.?uploadsAccount ?? []: {
+    scope: uploadsAccount
+    name: guid(uploadsAccount.id, principalId, role)
+    properties: {
+      ...principal
+      roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
+    }
+  }
+]
+
+resource uploadsKey 'Microsoft.KeyVault/vaults/secrets@2023-07-01' existing = {
+  parent: vault
+  name: uploadsKeySecret
+}
+
+resource onUploadsKey 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
+  for role in grants.?uploadsKey ?? []: {
+    scope: uploadsKey
+    name: guid(uploadsKey.id, principalId, role)
     properties: {
       ...principal
       roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)

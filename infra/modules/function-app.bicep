@@ -1,4 +1,12 @@
-import { App, Names, consumerGroupName, databaseName, deploymentContainer, eventHubName } from '../names.bicep'
+import {
+  App
+  Names
+  blobService
+  consumerGroupName
+  databaseName
+  deploymentContainer
+  eventHubName
+} from '../names.bicep'
 import { Size } from '../sizes.bicep'
 
 param app App
@@ -7,6 +15,7 @@ param location string
 param size Size
 param identity { id: string, clientId: string }
 param entra { tenantId: string, audience: string }
+param logRetentionDays int
 param mdmSettings { *: string }
 
 resource hub 'Microsoft.Devices/IotHubs@2023-06-30' existing = {
@@ -22,7 +31,7 @@ resource insights 'Microsoft.Insights/components@2020-02-02' existing = {
   name: names.insights
 }
 
-func blobService(account string) string => 'https://${account}.blob.${environment().suffixes.storage}'
+var vaultUrl = 'https://${names.vault}${environment().suffixes.keyvaultDns}'
 
 var everyApp = {
   MUSTER_APP: app
@@ -48,7 +57,7 @@ var hubAndPackages = {
 var ownSettings = {
   api: {
     ...hubAndPackages
-    MUSTER_KEY_VAULT_URL: 'https://${names.vault}${environment().suffixes.keyvaultDns}'
+    MUSTER_KEY_VAULT_URL: vaultUrl
     MUSTER_ENTRA_TENANT_ID: entra.tenantId
     MUSTER_ENTRA_AUDIENCE: entra.audience
   }
@@ -61,6 +70,9 @@ var ownSettings = {
     MUSTER_EVENT_HUBS__clientId: identity.clientId
     MUSTER_EVENT_HUB_NAME: eventHubName
     MUSTER_EVENT_HUB_CONSUMER_GROUP: consumerGroupName
+    MUSTER_UPLOADS__blobServiceUri: blobService(names.uploadsAccount)
+    MUSTER_UPLOADS_KEY_VAULT_URL: vaultUrl
+    MUSTER_LOG_RETENTION: '${logRetentionDays}d'
   }
   enrollment: {}
   // Only a front end that requires a certificate is sure to replace the caller's own header.

@@ -1,5 +1,5 @@
-// Devices hold credentials for this account, so it keeps nothing but packages.
-import { Names, packagesContainer } from '../names.bicep'
+// Devices can read the packages. Their credentials name that container, and so never reach the logs.
+import { Names, logsContainer, packagesContainer } from '../names.bicep'
 import { Size } from '../sizes.bicep'
 
 param names Names
@@ -30,6 +30,11 @@ resource blobs 'Microsoft.Storage/storageAccounts/blobServices@2023-05-01' = {
 
   resource container 'containers' = {
     name: packagesContainer
+    properties: { publicAccess: 'None' }
+  }
+
+  resource logs 'containers' = {
+    name: logsContainer
     properties: { publicAccess: 'None' }
   }
 }

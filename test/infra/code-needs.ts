@@ -13,13 +13,13 @@ const matchesIn = (folders, pattern) =>
 
 const NOT_WORKERS = ["api", "cli", "dashboard", "enrollment", "functions", "simulator"];
 
-/** The calls that an app's services make on the hub, the queues and the packages, as `port.method`. */
+/** The calls that an app's services make on the hub, the queues and storage, as `port.method`. */
 export function portCalls(app: "api" | "workers" | "enrollment" | "gateway"): string[] {
   const workers = readdirSync(join(ROOT, "services")).filter((name) => !NOT_WORKERS.includes(name));
   const folders = (app === "workers" ? workers : [app]).map((name) => `services/${name}`);
-  // The other two are given no hub and no packages, so the types keep them from that part of this package.
+  // The other two are given no hub and keep no logs, so they do not use those parts of this package.
   if (app === "api" || app === "workers") folders.push("shared/fleet");
-  const calls = matchesIn(folders, /\b(hub|queues|packages|blobs)\s*\.(\w+)\(/g);
+  const calls = matchesIn(folders, /\b(hub|queues|packages|blobs|uploads)\s*\.(\w+)\(/g);
   return [...new Set(calls.map(([, port, method]) => `${port === "blobs" ? "packages" : port}.${method}`))];
 }
 

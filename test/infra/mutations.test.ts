@@ -22,6 +22,9 @@ const env = (app) => appOf(deployment, app).env;
 const site = (app) => appOf(deployment, app).site.properties;
 const first = (type) => ofType(deployment, type)[0];
 const routing = () => first("Devices/IotHubs").properties.routing;
+const lifecycle = () => at("/managementPolicies/default");
+const uploadsAccount = () =>
+  ofType(deployment, "Storage/storageAccounts").find(({ name }) => name.startsWith("musterupl"));
 const grant = (role) =>
   deployment.resources.find(({ properties }) => properties?.roleDefinitionId?.endsWith(ROLE_IDS[role]));
 
@@ -102,6 +105,28 @@ test.each([
     () => set(env("workers"), { MUSTER_MDM_KEY_VAULT_URL: env("api").MUSTER_KEY_VAULT_URL }),
   ],
   ["missing role, enrollment: Key Vault Secrets Officer", () => remove(grant("Key Vault Secrets Officer"))],
+  ["logsContainer is missing", () => remove(at("/default/containers/logs"))],
+  ["uploadsKey is missing", () => remove(at("/secrets/uploads-key"))],
+  ["allowSharedKeyAccess is false", () => set(uploadsAccount().properties, { allowSharedKeyAccess: false })],
+  ["stray uploads are kept", () => remove(lifecycle())],
+  [
+    "while a job may need them",
+    () =>
+      set(lifecycle().properties.policy.rules[0].definition.actions.baseBlob.delete, {
+        daysAfterModificationGreaterThan: 7,
+      }),
+  ],
+  [
+    "devices could write to",
+    () =>
+      set(at("/default/containers/logs"), {
+        id: `${uploadsAccount().id}/blobServices/default/containers/logs`,
+      }),
+  ],
+  [
+    "missing role, gateway: Storage Blob Delegator",
+    () => delete env("gateway").MUSTER_PACKAGES__blobServiceUri,
+  ],
   ["no alert on DeadletteredMessages", () => remove(at("/muster-dead-letters"))],
 ])("a changed deployment is caught: %s", (problem, change) => {
   deployment = structuredClone(sound);

@@ -1,5 +1,6 @@
 // Every way in which a predicted deployment differs from what the code needs.
 import { collectionNames, Retention } from "@muster/fleet";
+import { ABANDONED_MS } from "../../services/sweep/src/old-logs.ts";
 import { COSMOS_LAYOUT } from "../../shared/azure/src/cosmos/layout.ts";
 import { SERVICE_BUS_LAYOUT } from "../../shared/azure/src/service-bus/layout.ts";
 import { SettingsError } from "../../shared/azure/src/settings-reader.ts";
@@ -157,14 +158,38 @@ const SECRET_VALUE = new RegExp(`${SECRET}|(AccountKey|SharedAccess(Key|Signatur
 
 function secretProblems(deployment) {
   const values = [deployment.outputs, ...appsOf(deployment).map((app) => appOf(deployment, app).env)];
+  // Only its key can sign what the DM client needs.
+  const uploads = appOf(deployment, "workers").env.MUSTER_UPLOADS__blobServiceUri?.match(/\/\/(\w+)/)?.[1];
   return [
     ...values
       .flatMap(Object.entries)
       .filter(([name, value]) => SECRET_NAME.test(name) || SECRET_VALUE.test(JSON.stringify(value)))
       .map(([name]) => `${name} holds a secret`),
     ...Object.entries(KEYS_OFF).flatMap(([type, expected]) =>
-      ofType(deployment, type).flatMap(({ name, properties }) => differences(name, properties, expected)),
+      ofType(deployment, type).flatMap(({ name, properties }) =>
+        differences(name, properties, {
+          ...expected,
+          ...(name === uploads && { allowSharedKeyAccess: true }),
+        }),
+      ),
     ),
+  ];
+}
+
+/** Devices can write to all of the uploads account. */
+function uploadsProblems(deployment, { uploadsAccount, uploadsKey }) {
+  const parts = deployment.resources.filter(({ id }) => id.startsWith(`${uploadsAccount}/`));
+  const [rule] =
+    withId(deployment, `${uploadsAccount}/managementPolicies/default`)?.properties.policy.rules ?? [];
+  const days = rule?.enabled && rule.definition.actions.baseBlob.delete.daysAfterModificationGreaterThan;
+
+  return [
+    ...parts
+      .filter(({ type }) => type.endsWith("/containers"))
+      .map(({ id }) => `devices could write to ${id}`),
+    ...(days ? [] : ["stray uploads are kept for ever"]),
+    ...(days * DAY_MS <= ABANDONED_MS ? ["uploads are deleted while a job may need them"] : []),
+    ...differences("the uploads key", withId(deployment, uploadsKey)?.properties, { value: SECRET }),
   ];
 }
 
@@ -193,6 +218,7 @@ export function problemsOf(deployment): string[] {
     ...queueProblems(deployment, targets),
     ...storeProblems(deployment, targets),
     ...routeProblems(deployment, targets),
+    ...uploadsProblems(deployment, targets),
     ...mdmProblems(deployment),
     ...roleProblems(deployment),
     ...alertProblems(deployment, targets),

@@ -45,7 +45,7 @@ export function roleProblems(deployment): string[] {
   const describe = ([principal, roleId, scope]) => {
     const role = Object.keys(ROLE_IDS).find((name) => ROLE_IDS[name] === roleId) ?? roleId;
     const holder = all.find(({ id }) => id === principal)?.name ?? "a stranger";
-    return `${holder}: ${role} on ${scope.replace(GROUP, "")} (${principal})`;
+    return `${holder}: ${role} on ${scope?.replace(GROUP, "") ?? "what its settings leave out"} (${principal})`;
   };
 
   const needed = all.flatMap(({ name, id }) => {

@@ -1,4 +1,5 @@
-import { PACKAGE_CONTAINER } from "@muster/model";
+import { LOG_CONTAINER, PACKAGE_CONTAINER } from "@muster/model";
+import { UPLOADS_KEY_SECRET } from "../../shared/azure/src/blob/uploads.ts";
 import { readMdmAppSettings, readSettings } from "../../shared/azure/src/settings.ts";
 import { appOf, EXISTING_HUB, GROUP, lastOf, MDM_APPS, ofType } from "./deployment.ts";
 
@@ -20,7 +21,10 @@ export function targetsOf(deployment, host: string) {
           MUSTER_CHECKPOINTS__blobServiceUri: deployment.outputs.MUSTER_CHECKPOINTS_URL,
         }
       : envOf(host);
-  const { cosmos, serviceBus, eventHubs, iotHub, packages, checkpoints, access, mdm } = settingsOf(env, host);
+  const { cosmos, serviceBus, eventHubs, iotHub, packages, uploads, checkpoints, access, mdm } = settingsOf(
+    env,
+    host,
+  );
 
   const cosmosAccount = idOf("DocumentDB/databaseAccounts", cosmos.connection.endpoint);
   const packagesAccount = packages && idOf("Storage/storageAccounts", packages.endpoint);
@@ -37,6 +41,10 @@ export function targetsOf(deployment, host: string) {
     iotHub: nameIn(hub) === lastOf(EXISTING_HUB.id) ? EXISTING_HUB.id : hub && idOf("Devices/IotHubs", hub),
     packagesAccount,
     packagesContainer: packages && containerIn(packagesAccount, PACKAGE_CONTAINER),
+    logsContainer: packages && containerIn(packagesAccount, LOG_CONTAINER),
+    uploadsAccount: idOf("Storage/storageAccounts", uploads?.account.endpoint),
+    uploadsKey:
+      uploads?.keyVaultUrl && `${idOf("KeyVault/vaults", uploads.keyVaultUrl)}/secrets/${UPLOADS_KEY_SECRET}`,
     checkpointsContainer:
       checkpoints && containerIn(idOf("Storage/storageAccounts", checkpoints.endpoint), "checkpoints"),
     hostAccount: idOf("Storage/storageAccounts", env.AzureWebJobsStorage__accountName),

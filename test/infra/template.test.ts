@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { readLogRetention } from "@muster/sweep";
 import { describe, expect, test } from "vitest";
 import { bicep, INFRA, parameterFiles } from "../../scripts/check-infra-compiler.ts";
 import { ROLE_NEEDS } from "../../shared/azure/src/roles.ts";
@@ -24,13 +25,14 @@ test.each(parameterFiles())("%s deploys what the code uses", async (file) => {
   expect(new Set(scaled)).toEqual(new Set([large]));
 });
 
-test("azd's values choose the size, the tenant, who is alerted and who may serve", async () => {
+test("azd's values choose the size, the tenant, who is alerted, who may serve and how long logs stay", async () => {
   const tenant = "44444444-4444-4444-8444-444444444444";
   const deployment = await predict("main.bicepparam", {
     MUSTER_SIZE: " Large",
     MUSTER_ENTRA_TENANT_ID: tenant,
     MUSTER_ALERT_EMAIL: "fleet@example.com",
     MUSTER_SERVE_PRINCIPALS: PRINCIPALS,
+    MUSTER_LOG_RETENTION_DAYS: "90",
   });
 
   expect(problemsOf(deployment)).toEqual([]);
@@ -38,6 +40,7 @@ test("azd's values choose the size, the tenant, who is alerted and who may serve
     MUSTER_ENTRA_TENANT_ID: tenant,
     MUSTER_IOT_HUB_TIER: "S3",
   });
+  expect(readLogRetention(appOf(deployment, "workers").env)).toBe(90 * 86_400_000);
 
   const [group] = ofType(deployment, "Insights/actionGroups");
   expect(group.properties.emailReceivers).toMatchObject([{ emailAddress: "fleet@example.com" }]);
@@ -79,7 +82,8 @@ test("the hub waits for its identity's role, and the apps for theirs and for the
 
   expect(resources.eventHubs.properties.template.resources.sender.type).toMatch(/roleAssignments$/);
   expect(resources.hub.dependsOn).toContain("eventHubs");
-  expect(resources.appAccess.dependsOn).toEqual(expect.arrayContaining(["hub", "hostStorage"]));
+  expect(resources.appAccess.dependsOn).toEqual(expect.arrayContaining(["hub", "hostStorage", "uploads"]));
+  expect(resources.uploads.dependsOn).toContain("vault");
   expect(resources.functionApps.dependsOn).toContain("appAccess");
 });
 
@@ -94,14 +98,19 @@ describe("the list of roles", () => {
     expect(made.filter((call) => !covered("serve").includes(call))).toEqual([]);
   });
 
-  test.each(["enrollment", "gateway"])("gives %s only the sending of messages", (app) => {
-    expect(portCalls(app).filter((call) => call !== "queues.send")).toEqual([]);
-    expect(covered(app).filter((call) => /^(hub\.|packages\.|queues\.consume)/.test(call))).toEqual([]);
+  test.each([
+    ["enrollment", []],
+    ["gateway", ["packages.stat", "packages.read", "packages.readUrl", "uploads.write"]],
+  ])("gives %s only the sending of messages, and %j", (app, storage) => {
+    const given = covered(app).filter((call) => /^(hub\.|packages\.|uploads\.|queues\.consume)/.test(call));
+
+    expect(portCalls(app).filter((call) => !["queues.send", ...storage].includes(call))).toEqual([]);
+    expect(new Set(given)).toEqual(new Set(storage));
   });
 
   test.each(["api", "workers"])("has none for services that %s does not call", (app) => {
     // It is the host that consumes and reads secrets.
-    const forServices = (call) => /^(hub|packages|queues)\.(?!consume)/.test(call);
+    const forServices = (call) => /^(hub|packages|uploads|queues)\.(?!consume)/.test(call);
     const made = portCalls(app);
     const idle = ROLE_NEEDS[app].filter(
       ({ calls }) => calls.every(forServices) && !calls.some((call) => made.includes(call)),

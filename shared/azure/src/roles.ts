@@ -27,6 +27,9 @@ export type RoleScope =
   | "iotHub"
   | "packagesContainer"
   | "packagesAccount"
+  | "logsContainer"
+  | "uploadsAccount"
+  | "uploadsKey"
   | "checkpointsContainer"
   | "hostAccount"
   | "vault"
@@ -46,8 +49,9 @@ const DEAD_LETTERS = ["queues.deadLetters", "queues.replay", "queues.discard"];
 const REGISTRY = ["hub.createDevice", "hub.connectionString", "hub.deleteDevice"];
 const TWINS = ["hub.getTwin", "hub.patchTwin", "hub.listTwins", "hub.twinVersions"];
 // A delegated SAS can do no more than its signer.
-const READ_PACKAGES = ["packages.stat", "packages.read", "packages.readAccess"];
+const READ_PACKAGES = ["packages.stat", "packages.read", "packages.readAccess", "packages.readUrl"];
 const WRITE_PACKAGES = ["packages.uploadUrl", "packages.delete"];
+const INBOXES = ["uploads.write", "uploads.stat", "uploads.read", "uploads.remove", "uploads.inboxes"];
 
 const everyHost = [
   need("Cosmos DB Built-in Data Contributor", "database", "the store", "pacing the hub"),
@@ -59,8 +63,19 @@ const delegator = need(
   "Storage Blob Delegator",
   "packagesAccount",
   "packages.readAccess",
+  "packages.readUrl",
   "packages.uploadUrl",
 );
+
+const keepsLogs = need(
+  "Storage Blob Data Contributor",
+  "logsContainer",
+  "packages.read",
+  "packages.write",
+  "packages.delete",
+);
+// Inboxes are containers that come and go, so the role is on their account.
+const usesInboxes = need("Storage Blob Data Contributor", "uploadsAccount", ...INBOXES);
 
 // No narrower built-in role can set a secret.
 const makesKeys = need("Key Vault Secrets Officer", "mdmVault", "secrets.get", "secrets.set");
@@ -82,6 +97,7 @@ export const ROLE_NEEDS: Record<
   api: [
     ...everyHost,
     delegator,
+    keepsLogs,
     ...functionsHost,
     // No role covers dead letters alone.
     need("Azure Service Bus Data Receiver", "eachQueue", ...DEAD_LETTERS),
@@ -93,6 +109,8 @@ export const ROLE_NEEDS: Record<
   workers: [
     ...everyHost,
     delegator,
+    keepsLogs,
+    usesInboxes,
     readsKeys,
     ...functionsHost,
     need("Azure Service Bus Data Receiver", "eachQueue", "queues.consume"),
@@ -101,19 +119,37 @@ export const ROLE_NEEDS: Record<
     // No narrower built-in role can invoke methods.
     need("IoT Hub Data Contributor", "iotHub", "hub.invokeMethod", "hub.createDevice", ...TWINS),
     need("Storage Blob Data Reader", "packagesContainer", ...READ_PACKAGES),
+    // Not the whole vault, which also holds the admin token.
+    need("Key Vault Secrets User", "uploadsKey", "uploads.writeAccess"),
   ],
   enrollment: [...everyHost, ...functionsHost, makesKeys],
-  gateway: [...everyHost, ...functionsHost, readsKeys],
+  gateway: [
+    ...everyHost,
+    ...functionsHost,
+    readsKeys,
+    need("Storage Blob Delegator", "packagesAccount", "packages.readUrl"),
+    need(
+      "Storage Blob Data Reader",
+      "packagesContainer",
+      "packages.stat",
+      "packages.read",
+      "packages.readUrl",
+    ),
+    // No built-in role can write without reading.
+    need("Storage Blob Data Contributor", "uploadsAccount", "uploads.write"),
+  ],
   serve: [
     ...everyHost,
     delegator,
+    keepsLogs,
+    usesInboxes,
     makesKeys,
     need("Azure Service Bus Data Receiver", "eachQueue", "queues.consume", ...DEAD_LETTERS),
     need("Azure Event Hubs Data Receiver", "eventHub", "changes.consume"),
     need("IoT Hub Data Contributor", "iotHub", "hub.invokeMethod", ...REGISTRY, ...TWINS),
     need("Storage Blob Data Contributor", "packagesContainer", ...READ_PACKAGES, ...WRITE_PACKAGES),
     need("Storage Blob Data Contributor", "checkpointsContainer", "changes.consume"),
-    need("Key Vault Secrets User", "vault", "secrets.get"),
+    need("Key Vault Secrets User", "vault", "secrets.get", "uploads.writeAccess"),
   ],
   routing: [need("Azure Event Hubs Data Sender", "eventHub", "the IoT hub's routes")],
 };
