@@ -78,6 +78,7 @@ function commandOf(request: Request, nextId: () => string): Command {
   if (request.verb === "Add" || request.verb === "Replace" || request.verb === "Exec") {
     item.meta = { format: request.format, type: request.type };
     item.data = request.data;
+    if (request.embedded) item.embedded = true;
   }
   return { kind: request.verb, cmdId, items: [item] };
 }

@@ -1,10 +1,14 @@
-// Content and secrets for a pure step, fetched only when the step asks for some.
+// Content, secrets and packages for a pure step, fetched only when the step asks for some.
 import { createHmac } from "node:crypto";
-import type { Materials } from "@muster/dmclient";
+import type { Fetched, Materials } from "@muster/dmclient";
 import { type KeyRing, memo, profileSecretName, readContent } from "@muster/fleet";
-import { type Log, type Secrets, type Store, ThrottledError } from "@muster/ports";
+import { type Blobs, type Log, type Secrets, type Store, ThrottledError } from "@muster/ports";
+import { packageLoader } from "./package-files.ts";
 
 const CACHED_CONTENTS = 32;
+
+/** Only a run of the step that is thrown away sees this. */
+const NOT_YET: Fetched<never> = { fault: "the file has not been looked up" };
 
 export const NO_MATERIALS: Materials = { content: () => undefined, secret: () => undefined };
 
@@ -16,10 +20,11 @@ export type WithMaterials = <T>(
 ) => Promise<T>;
 
 export function materialLoader(
-  ports: { store: Store; secrets: Secrets; log: Log },
+  ports: { store: Store; secrets: Secrets; packages: Blobs; log: Log; now: () => number },
   ring: KeyRing,
 ): WithMaterials {
   const cached = memo<Buffer | undefined>(CACHED_CONTENTS);
+  const files = packageLoader(ports);
 
   // Content may be uploaded later, so its absence is not taken from the cache.
   const loadContent = async (sha256: string) =>
@@ -40,7 +45,14 @@ export function materialLoader(
     const key = await ring("oma-dm-key");
     const contents = shelf(loadContent);
     const secrets = shelf(loadSecret);
+    const [manifests, bytes, links] = [shelf(files.manifest), shelf(files.bytes), shelf(files.link)];
+    const shelves = [contents, secrets, manifests, bytes, links];
     const materials: Materials = {
+      packages: {
+        manifest: (source) => manifests.take(source) ?? NOT_YET,
+        bytes: (source) => bytes.take(source) ?? NOT_YET,
+        link: (source) => links.take(source) ?? NOT_YET,
+      },
       content: contents.take,
       secret: secrets.take,
       stamp(name) {
@@ -53,10 +65,10 @@ export function materialLoader(
 
     for (;;) {
       const result = step(materials);
-      if (contents.asked.size + secrets.asked.size === 0) return result;
+      if (shelves.every(({ asked }) => asked.size === 0)) return result;
 
       if (secrets.asked.size > 0) for (const name of needs().secrets) secrets.take(name);
-      await Promise.all([contents.fill(), secrets.fill()]);
+      await Promise.all(shelves.map((each) => each.fill()));
     }
   };
 }

@@ -1,7 +1,8 @@
 // The app domain: what profiles ask for, what the DM client reports, and what to write next. No I/O.
 export { type AppsDecision, decideApps, filesToCheck, surveyApps } from "./decide.ts";
-export { checkAppsSection, parseSource } from "./desired-section.ts";
-export { codeOf } from "./error-codes.ts";
+export { checkAppsSection, parseSource, twoForeground } from "./desired-section.ts";
+export { NOT_INSTALLED, QUERY } from "./entry.ts";
+export { codeOf, explainError } from "./error-codes.ts";
 export {
   downgradeFault,
   downgradesIn,
@@ -11,6 +12,7 @@ export {
   questionsAbout,
   readsFrom,
 } from "./file-checks.ts";
+export { type Goal, goalsOf } from "./goals.ts";
 export {
   isMethod,
   type MethodKind,
@@ -24,6 +26,6 @@ export { defaultRetryPolicy, type RetryPolicy, spreadOf } from "./policy.ts";
 export { type Effect, previewApps } from "./preview.ts";
 export { checkProfile, type PackageLookup, type ProfileProblem } from "./profile-checks.ts";
 export { inventoryOf } from "./report.ts";
-export { resolveApps, type Wishes } from "./resolve.ts";
+export { describeApp, resolveApps, type Wishes } from "./resolve.ts";
 export { compareVersions, parseVersion, sameFamily } from "./version.ts";
 export { type AppsWrite, afterWrite, beforeWrite, desiredPatch } from "./write.ts";

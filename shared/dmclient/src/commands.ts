@@ -130,11 +130,10 @@ function expiryCause({ facts, jobs }: Draft, task: CommandTask): string {
 /** A sync ends once the facts are read and every item has an outcome, or waits for the device. */
 export function settleSyncs(draft: Draft, now: number): void {
   const { tasks } = draft.outbox;
-  const judged = draft.items.filter(({ kind }) => kind !== "app");
   const busy = tasks.some((task) => !("jobId" in task) && task.state !== "resting");
-  if (busy || judged.some(({ state }) => state === "pending")) return;
+  if (busy || draft.items.some(({ state }) => state === "pending")) return;
 
-  const wrong = judged.find(({ state }) => state === "failed" || state === "conflict");
+  const wrong = draft.items.find(({ state }) => state === "failed" || state === "conflict");
   for (const task of tasks.filter((task) => task.kind === "sync")) {
     if (task.held) continue;
     if (wrong) fail(draft, task, { errContext: `${wrong.key}: ${wrong.reason}` }, now);

@@ -1,6 +1,14 @@
 export type Request =
   | { verb: "Get" | "Delete"; uri: string }
-  | { verb: "Add" | "Replace" | "Exec"; uri: string; format?: string; type?: string; data?: string }
+  | {
+      verb: "Add" | "Replace" | "Exec";
+      uri: string;
+      format?: string;
+      type?: string;
+      data?: string;
+      /** `data` is XML that goes out as elements, not as escaped text. */
+      embedded?: true;
+    }
   | { verb: "Atomic" | "Sequence"; requests: Request[] };
 
 export interface Reply {

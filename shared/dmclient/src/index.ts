@@ -14,7 +14,7 @@ export {
   wantsCheckIn,
 } from "./outbox.ts";
 export { planSettings, requiresSignature } from "./plan-settings.ts";
-export type { Deposit, Materials, PolicyDomain, Step } from "./policy-domain.ts";
+export type { Deposit, Fetched, Materials, PackageFiles, PolicyDomain, Step } from "./policy-domain.ts";
 export { previewSettings } from "./preview.ts";
 export { provisioningOf } from "./provisioning.ts";
 export { dropPushChannel, pushChannel } from "./push.ts";

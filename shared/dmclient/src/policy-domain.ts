@@ -1,4 +1,4 @@
-import type { DeviceQueue, DeviceRecord, PlanLine, Profile } from "@muster/model";
+import type { DeviceQueue, DeviceRecord, PackageInfo, PlanLine, Profile } from "@muster/model";
 import type { HeardAlert, Reply, Request } from "./exchange.ts";
 
 /** What a task's requests are made of that neither the record nor a profile holds. */
@@ -8,8 +8,18 @@ export interface Materials {
   secret(name: string): string | undefined;
   /** Changes when the secret does, and may be stored: without Muster's key it says nothing of the value. */
   stamp?(name: string): string | undefined;
-  /** A link to a blob of the packages' account, signed now. It must never be stored. */
-  link?(container: string, blob: string): string | undefined;
+  packages?: PackageFiles;
+}
+
+export type Fetched<T> = { value: T } | { fault: string };
+
+/** Uploaded files, by the references that app entries use: `packages/<name>`. */
+export interface PackageFiles {
+  manifest(source: string): Fetched<PackageInfo>;
+  /** The content of a small file, such as a certificate. */
+  bytes(source: string): Fetched<Buffer>;
+  /** A download link, signed now. It must never be stored. */
+  link(source: string): Fetched<string>;
 }
 
 /** A piece of a file that a device sends. */

@@ -4,6 +4,12 @@ import { PACKAGE_CONTAINER } from "@muster/model";
 import type { BlobName, Blobs } from "@muster/ports";
 import { memo } from "./memo.ts";
 
+/** The blob that an app entry refers to, if it is in the one container that devices may read. */
+export function packageBlob(source: string): BlobName | undefined {
+  const name = parseSource(source);
+  return name?.container === PACKAGE_CONTAINER ? name : undefined;
+}
+
 /** Reads a blob's manifest with a few ranged reads. */
 export async function inspectBlob(
   blobs: Blobs,
@@ -30,9 +36,8 @@ export function fileLookups(blobs: Blobs): () => FileLookup {
   const keyOf = ({ source, manifest }: FileQuestion) => `${manifest} ${source}`;
 
   async function answer({ source, manifest }: FileQuestion): Promise<FileFact> {
-    const name = parseSource(source);
-    // The credential that Muster gives devices reaches this one container.
-    const info = name?.container === PACKAGE_CONTAINER ? await blobs.stat(name) : undefined;
+    const name = packageBlob(source);
+    const info = name && (await blobs.stat(name));
     if (!name || !info) return { kind: "missing" };
     return manifest
       ? manifests(`${info.etag} ${source}`, () => inspectBlob(blobs, name, info.size))
