@@ -55,9 +55,9 @@ export function afterChoosing(
   reply: FileReply,
   scene: Scene,
 ): Move {
-  const fetch = (fileName: string) => advance(firstAsk({ folder, fileName }));
+  const choose = (fileName: string) => advance(firstAsk({ folder, fileName }));
   const fixed = sameName(folder, collector.folder) ? collector.fileName : undefined;
-  if (reply.kind === "unreadable" && fixed !== undefined && isSafe(fixed)) return fetch(fixed);
+  if (reply.kind === "unreadable" && fixed !== undefined && isSafe(fixed)) return choose(fixed);
 
   const listing = listingOf(reply, folder);
   if ("failure" in listing) return listing.failure;
@@ -65,7 +65,7 @@ export function afterChoosing(
   const files = filesOf(collector, folder, listing.names, scene.collectors);
   // The time in a name is the device's local clock, which can go back.
   const written = earlier && files.slice(0, MAX_EARLIER).find((name) => !earlier.includes(name));
-  if (written) return fetch(written);
+  if (written) return choose(written);
 
   const [newest] = files;
   if (newest === undefined) {
@@ -74,7 +74,7 @@ export function afterChoosing(
     return fail(`the folder ${folder} has no file of collector ${collector.name}${why}`);
   }
 
-  if (files.length === 1 || isStamped(newest) || sameName(newest, fixed ?? "")) return fetch(newest);
+  if (files.length === 1 || isStamped(newest) || sameName(newest, fixed ?? "")) return choose(newest);
   return fail(
     `the names of the ${files.length} files in ${folder} do not say which is newest; name the file`,
   );
