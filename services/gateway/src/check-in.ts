@@ -117,14 +117,16 @@ async function converse(
 
   const key = await desk.ring("oma-dm-key");
   const given = await circumstancesOf(before, desk, now);
-  const turn = await desk.withMaterials(
-    before.id,
-    () => policyDomains.needs(before, given.policies),
-    (materials) => takeTurn(before, message, { ...given, materials }, key),
-  );
+  const take = (storesFiles: boolean) =>
+    desk.withMaterials(
+      before.id,
+      () => policyDomains.needs(before, given.policies),
+      (materials) => takeTurn(before, message, { ...given, materials }, key, storesFiles),
+    );
+  const first = await take(true);
+  const turn = (await storeDeposits(desk.ports.uploads, first.deposits)) ? first : await take(false);
   for (const { taskId, reason } of turn.unsendable ?? [])
     desk.ports.log.error({ device: before.id, task: taskId, reason }, "a task cannot be sent");
-  await storeDeposits(desk.ports.uploads, turn.deposits);
 
   // HMAC is always mutual.
   const kind = password === "hmac" ? password : turn.session?.serverProof;

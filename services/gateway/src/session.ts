@@ -30,15 +30,17 @@ export interface Turn {
   unsendable?: Unsendable[];
 }
 
-/** `key` opens the stored reply. */
+/** `key` opens the stored reply. Without `storesFiles`, the domains get nowhere to deposit. */
 export function takeTurn(
   record: MdmRecord,
   message: Message,
   given: Circumstances,
   key: string,
+  storesFiles = true,
 ): Turn & { deposits: Deposit[] } {
   const deposits: Deposit[] = [];
-  const turn = turnOf(record, message, { ...given, deposit: (piece) => void deposits.push(piece) }, key);
+  const deposit = (piece: Deposit) => void deposits.push(piece);
+  const turn = turnOf(record, message, storesFiles ? { ...given, deposit } : given, key);
   if (!turn.session || deposits.length === 0) return { ...turn, deposits };
   return { ...turn, session: { ...turn.session, messages: turn.session.messages - 1 }, deposits };
 }

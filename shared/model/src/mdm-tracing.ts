@@ -4,8 +4,9 @@ import { Instant } from "./names.ts";
 
 /** What a task asks of the DiagnosticLog CSP. The values come from the profile or the job. */
 export const TracingAction = z.discriminatedUnion("step", [
-  z.object({ step: z.enum(["read", "stop", "delete", "list", "open", "blocks"]) }),
-  z.object({ step: z.literal("start"), sizeBefore: z.int().optional() }),
+  z.object({ step: z.enum(["start", "stop", "delete", "list", "open"]) }),
+  /** Without `providers`, the wanted ones are read. */
+  z.object({ step: z.literal("read"), providers: z.array(z.string()).optional() }),
   z.object({
     step: z.literal("write"),
     create: z.boolean(),
@@ -17,23 +18,24 @@ export const TracingAction = z.discriminatedUnion("step", [
     remove: z.array(z.string()),
   }),
   z.object({ step: z.literal("measure"), names: z.array(z.string()), omitted: z.int() }),
+  z.object({ step: z.literal("blocks"), first: z.int(), count: z.int() }),
 ]);
 export type TracingAction = z.infer<typeof TracingAction>;
 
 /** What a collector's track and a log job's run have in common: both work on one collector. */
 export const TracingWork = z.object({
   name: z.string(),
-  /** A resting task goes on at the next check-in. */
+  /** A resting task begins anew at the next check-in. */
   task: z
     .object({ id: z.string(), state: z.enum(["ready", "sent", "resting"]), action: TracingAction })
     .optional(),
-  /** The changes of this attempt. None is made twice in it. */
+  /** The changes of this attempt that the device has answered. None is made twice in it. */
   tried: z.array(z.string()),
+  /** Why the device refused the last change. It counts only if the next read shows that the change is missing. */
+  refusal: z
+    .object({ errSubSystem: z.string().optional(), errCode: z.number().optional(), errContext: z.string() })
+    .optional(),
   failures: z.int(),
-  /** A START went out, and no read has yet shown what came of it. */
-  starting: z.object({ sizeBefore: z.int().optional() }).optional(),
-  /** The collector's file is from the run that is wanted, so another START would lose it. */
-  ran: z.boolean().optional(),
 });
 export type TracingWork = z.infer<typeof TracingWork>;
 
@@ -54,20 +56,24 @@ export const MdmCollectorTrack = TracingWork.extend({
 export type MdmCollectorTrack = z.infer<typeof MdmCollectorTrack>;
 
 export const LogDownload = z.object({
-  /** The most that one message of blocks may hold, and how much of the file was in when that was set. */
+  /** The most that one message of blocks may hold, and how much of the file was in when one was last lost. */
   budget: z.int(),
-  budgetFrom: z.int(),
+  lostAt: z.int().optional(),
+  /** The device has no `DataBlocks`, so each block is chosen with `BlockIndexToRead`. */
+  indexed: z.boolean().optional(),
   /** `head` is a digest of its first bytes, where an ETL file has the time of its run. */
   file: z.object({ head: z.string(), blockKB: z.int(), blocks: z.int() }).optional(),
-  /** In the inbox, without a gap. */
+  /** What is in the inbox, without a gap, and its CRC-32. */
   bytes: z.int(),
-  whole: z.boolean(),
+  crc: z.int(),
+  /** How often the download began again because the device had another file. */
+  restarts: z.int(),
   /** When the job last showed its progress. */
   shownAt: Instant,
 });
 export type LogDownload = z.infer<typeof LogDownload>;
 
-/** The log job that has its turn. That of a capture outlives a failed job, to clean up. */
+/** The log job that has its turn. */
 export const LogRun = TracingWork.extend({
   jobId: z.string(),
   type: z.enum(["listLogs", "collectLogs", "deleteLog", "captureLogs"]),
@@ -75,10 +81,10 @@ export const LogRun = TracingWork.extend({
   stage: z.enum(["listing", "starting", "tracing", "stopping", "fetching", "checking", "cleaning"]),
   /** How long the job waits for the device after each advance. */
   patienceMs: z.int(),
-  /** The device has been sent something for it. */
+  /** The device has been sent something for it; a START; a Delete. */
   reached: z.boolean().optional(),
-  /** It has sent a STOP. */
-  stopped: z.boolean().optional(),
+  started: z.boolean().optional(),
+  deleting: z.boolean().optional(),
   until: Instant.optional(),
   download: LogDownload.optional(),
   kept: LogFile.optional(),
