@@ -1,6 +1,6 @@
 import { inventoryOf } from "@muster/apps";
 import { devices, stateOf, Term } from "@muster/fleet";
-import type { DeviceRecord, DeviceView, Enrollment } from "@muster/model";
+import { type DeviceRecord, type DeviceView, type Enrollment, installedApps } from "@muster/model";
 import type { Store } from "@muster/ports";
 
 const NAMED_CLONES = 5;
@@ -17,7 +17,7 @@ export function viewOf(record: DeviceRecord): DeviceView {
     enrollment: mdm && enrollmentView(mdm.enrollment),
     profiles: plan.profiles.map(({ name }) => name),
     items: items.map(({ want: _want, ...item }) => item),
-    inventory: inventoryOf(twin),
+    inventory: mdm ? installedApps(mdm.apps) : inventoryOf(twin),
   };
 }
 
@@ -64,5 +64,6 @@ export async function warningsOf(
   }
   if (certificates.every(({ notAfter }) => notAfter < now))
     warnings.push("its certificate has expired, so it must enroll again");
+  if (mdm.apps?.inventory?.fault) warnings.push(mdm.apps.inventory.fault);
   return warnings;
 }
