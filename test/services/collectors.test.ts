@@ -193,10 +193,47 @@ test("collectors go ahead when the app worker is stuck", async () => {
   const { fleet, device } = await oneDevice();
   fleet.faults.around = (name, args, call) =>
     name === "queues.send" && args[0] === "apps" ? undefined : call();
-  await fleet.apply({ name: "main", collectors: boot() });
+  await fleet.apply({ name: "main", collectors: boot(), apps: [{ name: "Acme.Kiosk", version: "1.0.0.0" }] });
 
   await fleet.skip(MINUTE);
   await eventually(() => expect(device.collectors()).toMatchObject([{ started: true }]));
+});
+
+test("an inventory query comes and goes beside a collector", async () => {
+  const { fleet } = await oneDevice();
+  await applied(fleet, boot(), { inventory: { store: true } });
+  expect(Object.keys((await fleet.desired("d")).apps)).toEqual(["?"]);
+
+  await applied(fleet, boot());
+  expect((await fleet.desired("d")).apps).toEqual({});
+});
+
+test("each level of the query decides what is reported of a collector without an entry", async () => {
+  const { fleet } = await oneDevice({ behaviour: "documents" });
+  await applied(fleet, boot());
+  await applied(fleet, undefined);
+
+  const levels = { detailed: expect.objectContaining({ started: false }), minimal: "", none: undefined };
+  for (const [level, shown] of Object.entries(levels)) {
+    expect((await applied(fleet, { "?": level })).items).toEqual([]);
+    const { windows } = (await fleet.hub.getTwin("d")).properties.reported;
+    expect(windows.eventTracingLogs?.Boot, level).toEqual(shown);
+  }
+});
+
+test("a dry run says what would be changed, added and stopped, and writes nothing", async () => {
+  const { fleet } = await oneDevice();
+  await applied(fleet, { ...boot(), Old: { providers: [DM] } });
+  const before = await section(fleet);
+
+  const collectors = { ...boot({ started: false }), New: { providers: [DM] } };
+  const { lines } = await fleet.plan([{ name: "main", collectors }]);
+  expect(lines.map(({ action, key }) => `${action} ${key}`).sort()).toEqual([
+    "add New",
+    "change Boot",
+    "release Old",
+  ]);
+  expect(await section(fleet)).toEqual(before);
 });
 
 test("a sync restarts a collector that has stopped on the device", async () => {

@@ -66,7 +66,8 @@ async function planTwin(
   profiles: ProfileReader,
 ): Promise<Update> {
   const { plan } = record;
-  const apps = pendingItems(record, record.items, await profiles.wishes(plan.profiles));
+  const wishes = await profiles.wishes(plan.profiles);
+  const apps = pendingItems(record, record.items, wishes);
   const collectors = pendingCollectors(record, await profiles.collectors(plan.profiles));
   const oldApps = record.items.filter(isApp);
   const oldCollectors = record.items.filter(isCollector);
@@ -74,7 +75,9 @@ async function planTwin(
   const newCollectors = !sameWants(collectors ?? [], oldCollectors);
 
   // The workers stand back while a device waits for the planner, so one with work due is woken again.
-  const forApps = moved || newApps || (asked && concernsApps(record));
+  const collectorsOnly = collectors && apps.length === 0 && !wishes.inventory && !hasApps(record);
+  const concerned = hasApps(record) || plan.profiles.length > 0;
+  const forApps = !collectorsOnly && (moved || newApps || (asked && concerned));
   const forLogs = collectors ? asked || moved || newCollectors : asked && record.work.logs !== undefined;
   const wake: DeviceQueue[] = [];
   if (forApps) wake.push("apps");
@@ -115,8 +118,8 @@ const isApp = ({ kind }: Item): boolean => kind === "app";
 
 const isCollector = ({ kind }: Item): boolean => kind === "collector";
 
-function concernsApps({ items, apps, work, plan }: DeviceRecord): boolean {
-  return items.filter(isApp).length + apps.owned.length + plan.profiles.length > 0 || work.apps !== undefined;
+function hasApps({ items, apps, work }: DeviceRecord): boolean {
+  return items.some(isApp) || apps.owned.length > 0 || work.apps !== undefined;
 }
 
 /** Callers of one turn of the event loop share one read, which starts after all of them have asked. */

@@ -23,7 +23,7 @@ export {
 } from "./methods.ts";
 export { pendingItems } from "./pending.ts";
 export { defaultRetryPolicy, type RetryPolicy, spreadOf } from "./policy.ts";
-export { type Effect, previewApps } from "./preview.ts";
+export { downgradeNote, type Effect, inventoryEffect, previewApps } from "./preview.ts";
 export { checkProfile, type PackageLookup, type ProfileProblem } from "./profile-checks.ts";
 export { inventoryOf } from "./report.ts";
 export { describeApp, resolveApps, type Wishes } from "./resolve.ts";

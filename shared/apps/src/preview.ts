@@ -68,11 +68,7 @@ function effectOn(item: Item, before: Item | undefined, held: boolean, survey: S
   const installed = entry && downgradedFrom(entry.app, entry.key, survey.report);
   const action = before ? "change" : "add";
   if (installed) {
-    return {
-      ...line,
-      action,
-      note: `a downgrade: ${installed} is uninstalled first, and the app's data is lost`,
-    };
+    return { ...line, action, note: downgradeNote(installed) };
   }
   if (before && before.want !== item.want && line.from === line.to) {
     return {
@@ -84,7 +80,10 @@ function effectOn(item: Item, before: Item | undefined, held: boolean, survey: S
   return { ...line, action };
 }
 
-function inventoryEffect(before: Wishes["inventory"], after: Wishes["inventory"]): Effect[] {
+export const downgradeNote = (installed: string): string =>
+  `a downgrade: ${installed} is uninstalled first, and the app's data is lost`;
+
+export function inventoryEffect(before: Wishes["inventory"], after: Wishes["inventory"]): Effect[] {
   const describe = (query: Wishes["inventory"]) =>
     query && (["store", "nonStore"] as const).filter((flag) => query[flag]).join(" and ");
   const [from, to] = [describe(before), describe(after)];
