@@ -35,7 +35,7 @@ test("settings become pending items of MDM devices only, beside their apps", asy
 
   await eventually(async () =>
     expect((await fleet.client.device("pc")).items).toMatchObject([
-      { kind: "app", state: "notApplicable" },
+      { kind: "app", state: "pending" },
       { kind: "setting", key: `${P}/Poll`, state: "pending", profiles: ["all"] },
     ]),
   );
