@@ -22,7 +22,7 @@ test("the examples and the reference's sample fit the schema", () => {
     /```yaml\n(.*?)```/s.exec(text("docs/dmclient.md"))[1],
   ];
 
-  expect(samples).toHaveLength(9);
+  expect(samples).toHaveLength(10);
   expect(samples.filter((sample) => !valid(parse(sample)))).toEqual([]);
 });
 
@@ -49,13 +49,14 @@ test("the examples load with no warning but that there is no catalog", async () 
   ]);
   expect(profiles.map((profile) => profile.name)).toEqual([
     "baseline",
+    "diagnostics",
     "kiosks-pilot",
     "kiosks",
     "security-baseline",
     "sensors",
     "workstations",
   ]);
-  expect(profiles[2].apps).toContainEqual({
+  expect(profiles[3].apps).toContainEqual({
     action: "remove",
     pkgFamilyName: familyOf("Muster.Example.Legacy"),
   });
