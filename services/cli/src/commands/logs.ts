@@ -93,7 +93,7 @@ export function registerLogCommands(program: Command): void {
       "muster logs collect --tag role=kiosk --collector Network --delete",
     ],
   })
-    .requiredOption("--collector <name>", "the collector; if it runs, it is stopped for a moment")
+    .requiredOption("--collector <name>", "the collector; if it runs, it is stopped, and started again")
     .option("--delete", "delete the device's file once Muster has it");
   withTargets(withFileChoice(collect, "this file, and not the newest")).action(async (device, options) =>
     (await traces()).collect(device, options),
