@@ -40,7 +40,7 @@ test("settings become pending items of MDM devices only, beside their apps", asy
     ]),
   );
   await eventually(async () =>
-    expect((await fleet.client.jobs({ device: "pc" })).items).toMatchObject([{ kind: "setting" }]),
+    expect((await fleet.jobs("pc")).map(({ kind }) => kind).sort()).toEqual(["app", "setting"]),
   );
   expect((await fleet.client.device("twin")).items.map(({ kind }) => kind)).toEqual(["app"]);
 });
