@@ -1,5 +1,5 @@
 import { openAzure, readSettings } from "@muster/azure";
-import { silentLog } from "@muster/ports";
+import { NoUploadsError, silentLog } from "@muster/ports";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { startKeyVault } from "./servers/key-vault.ts";
 import { startBackend } from "./support/backend.ts";
@@ -24,6 +24,14 @@ test("connection strings need no credential", async () => {
   expect(credential).not.toHaveBeenCalled();
 });
 
+test("without an account for uploads, only fetching a log fails", async () => {
+  const { check, ports } = open({ MUSTER_UPLOADS: "" });
+  await check();
+
+  expect(await ports.uploads.inboxes(1)).toEqual([]);
+  await expect(ports.uploads.writeAccess("inbox", Date.now())).rejects.toThrow(NoUploadsError);
+});
+
 test("opening with identities asks for no token", async () => {
   const host = backend.hub.hostName;
   const getToken = vi.fn();
@@ -35,6 +43,7 @@ test("opening with identities asks for no token", async () => {
     MUSTER_IOT_HUB_TIER: "S1",
     MUSTER_PACKAGES__blobServiceUri: `https://${host}/account`,
     MUSTER_CHECKPOINTS__blobServiceUri: `https://${host}/account`,
+    MUSTER_UPLOADS__blobServiceUri: `https://${host}/uploads`,
     MUSTER_KEY_VAULT_URL: vault.url,
   };
   const azure = openAzure(readSettings(env, "serve"), { log: silentLog, credential: () => ({ getToken }) });

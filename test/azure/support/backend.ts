@@ -8,8 +8,8 @@ import { startIotHub } from "../servers/iot-hub.ts";
 export const TOKEN = "a-token-for-tests-only-0123456789";
 
 /** Every Azure service on loopback. `env` has only connection strings, so no credential is ever built. */
-export async function startBackend() {
-  const [cosmos, azurite, amqp] = await Promise.all([startCosmos(), startAzurite(), startAmqp()]);
+export async function startBackend({ queues }: { queues?: string[] } = {}) {
+  const [cosmos, azurite, amqp] = await Promise.all([startCosmos(), startAzurite(), startAmqp({ queues })]);
   const hub = await startIotHub({ tier: "S3", units: 1, mqtt: true, onEvent: amqp.publish });
 
   return {

@@ -1,5 +1,7 @@
 import { isServiceBusError, type ServiceBusErrorCode } from "@azure/service-bus";
+import type { QueueName } from "@muster/model";
 import { messageOf, ThrottledError, TooLargeError } from "@muster/ports";
+import { OPTIONAL_QUEUES } from "./layout.ts";
 
 const DEFAULT_BUSY_SECONDS = 2;
 
@@ -14,6 +16,15 @@ export function causeOf(error: unknown): string {
 
 export function hasCode(error: unknown, ...codes: ServiceBusErrorCode[]): boolean {
   return attemptsOf(error).every((attempt) => isServiceBusError(attempt) && codes.includes(attempt.code));
+}
+
+/** Whether an error from `portError` says that a queue which Muster can do without does not exist. */
+export function isLeftOut(queue: QueueName, error: unknown): boolean {
+  return (
+    OPTIONAL_QUEUES.includes(queue) &&
+    error instanceof Error &&
+    hasCode(error.cause, "MessagingEntityNotFound")
+  );
 }
 
 /** `ThrottledError` promises that nothing happened, so every attempt must have been turned away as busy. */

@@ -10,13 +10,14 @@ import type { Connection } from "../connection.ts";
 import { SessionConsumer } from "./consumer.ts";
 import { serviceBusDeadLetters } from "./dead-letters.ts";
 import { envelopeOf } from "./envelope.ts";
-import { portError } from "./errors.ts";
+import { isLeftOut, portError } from "./errors.ts";
 import { gathering } from "./gather.ts";
-import { OPTIONAL_QUEUES, SERVICE_BUS_LAYOUT } from "./layout.ts";
+import { SERVICE_BUS_LAYOUT } from "./layout.ts";
 import { Outbox } from "./outbox.ts";
 import { type HandleTriggered, triggeredHandling } from "./triggered.ts";
 
 const OPERATION_MS = 15_000;
+const QUEUE_NEEDED = "collectors and device logs need this queue; deploy infra/, which creates it";
 
 export interface ServiceBusOptions {
   connection: Connection;
@@ -80,7 +81,11 @@ export function serviceBusQueues(options: ServiceBusOptions): ServiceBusQueues {
   }
 
   const send: QueueSender["send"] = async (queue, message, delayMs) =>
-    post(queue, envelopeOf(message, delayMs));
+    post(queue, envelopeOf(message, delayMs)).catch((err: unknown) => {
+      if (!isLeftOut(queue, err)) throw err;
+      // Failing would stall the hub's events for every device. The work is stored, and the sweep sends it again.
+      log.warn({ err }, QUEUE_NEEDED);
+    });
 
   return {
     send,
@@ -102,8 +107,8 @@ export function serviceBusQueues(options: ServiceBusOptions): ServiceBusQueues {
           if (!maxSizeInBytes) throw new Error("sending was refused; is the Data Sender role assigned?");
         } catch (error) {
           const err = portError(queue, error);
-          if (!OPTIONAL_QUEUES.includes(queue)) throw err;
-          log.warn({ err }, "collectors and device logs need this queue; deploy infra/, which creates it");
+          if (!isLeftOut(queue, err)) throw err;
+          log.warn({ err }, QUEUE_NEEDED);
         }
       }
     },
