@@ -3,7 +3,9 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { createClient } from "@muster/client";
 import { QueueName } from "@muster/model";
+import { mqttConnection, TwinDevice } from "@muster/simulator";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { logScenario } from "./log-scenario.ts";
 import { appScenario, badEvent, until } from "./scenario.ts";
 import { refusal } from "./servers/cosmos.ts";
 import { startBackend, TOKEN } from "./support/backend.ts";
@@ -111,6 +113,16 @@ describe("the two function apps", () => {
         text: expect.stringContaining("parked a hub event"),
       }),
     );
+  });
+
+  test("fetch a log from a twin device", async () => {
+    const { connectionString } = await createClient({ url, token: TOKEN }).addDevice({ id: "traced" });
+    const connect = mqttConnection(backend.deviceConnection(connectionString), { ca: backend.ca });
+    const device = new TwinDevice({ connect });
+    onTestFinished(() => device.stop());
+    await device.start();
+
+    await logScenario(backend, url, "traced");
   });
 
   test("answer with an exact length, and read a chunked body", async () => {

@@ -8,6 +8,7 @@ import { MdmDevice } from "@muster/simulator";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { ROOT } from "../support/cli.ts";
 import { temporaryFolder } from "../support/temporary.ts";
+import { logScenario } from "./log-scenario.ts";
 import { until } from "./scenario.ts";
 import { startKeyVault } from "./servers/key-vault.ts";
 import { trustedTls } from "./servers/trusted-tls.ts";
@@ -51,7 +52,7 @@ async function manage(url, device, origin = URLS.MUSTER_MDM_URL) {
   });
 }
 
-test("a device enrolls, renews and checks in through the zip's four apps", async () => {
+test("a device enrolls, renews, checks in and sends a log through the zip's four apps", async () => {
   const zip = await unzipPackage();
   onTestFinished(zip.remove);
   const env = { ...backend.env, ...URLS, ...(await injectVault(zip.folder, vault, backend.hub.caPath)) };
@@ -72,7 +73,9 @@ test("a device enrolls, renews and checks in through the zip's four apps", async
   const [api, , enrollment, gateway] = hosts.map(({ url }) => url);
 
   const fetchAs = frontEnds(enrollment, gateway, (der) => ({ "X-ARR-ClientCert": der }));
-  await manage(api, new MdmDevice({ fetch: fetchAs }));
+  const device = new MdmDevice({ fetch: fetchAs });
+  await manage(api, device);
+  await logScenario(backend, api, device.id, () => device.checkIn());
 
   expect(apps.flatMap(({ failures }) => failures)).toEqual([]);
   expect([...vault.secrets.keys()]).toContainEqual(expect.stringMatching(/^device-ca-1-/));

@@ -174,6 +174,14 @@ withSignals("the demo stops cleanly midway, then converges on the same directory
   }
 });
 
+test("a retention that could be misread is refused before anything is stored", async () => {
+  const data = temporaryFolder();
+  const { code, stderr } = await muster(serveArgs(data, "--log-retention", "6m"));
+
+  expect([code, stderr]).toEqual([2, expect.stringContaining("--log-retention takes a number of days")]);
+  expect(readdirSync(data)).toEqual([]);
+});
+
 test("the demo refuses a directory that holds other data, and leaves it as it was", async () => {
   const data = temporaryFolder();
   writeFileSync(join(data, "muster.db"), "a real fleet");
