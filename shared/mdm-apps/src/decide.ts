@@ -24,8 +24,11 @@ const COMPLIANT: Next = { step: "end", state: "compliant" };
 const failed = (reason: string): Next => ({ step: "end", state: "failed", reason });
 const retry = (errContext: string): Next => ({ step: "retry", error: { errContext } });
 
+const isBundle = (entry: MdmInstall): boolean => /\.(appx|msix)bundle$/i.test(entry.package ?? "");
+
+/** A bundle's version says nothing against a plain package's, and a needless downgrade loses the app's data. */
 const comparable = (entry: MdmInstall, packages: Package[]): Package[] =>
-  ofKind(packages, /\.(appx|msix)bundle$/i.test(entry.package ?? ""));
+  isBundle(entry) ? packages.filter(({ bundle }) => bundle) : ofKind(packages, false);
 
 /** The packages that count as installed in the entry's scope. */
 const inForce = (entry: MdmInstall, packages: Package[]): Package[] =>

@@ -1,4 +1,4 @@
-import { compareVersions, type Effect, QUERY } from "@muster/apps";
+import { compareVersions, downgradeNote, type Effect, inventoryEffect } from "@muster/apps";
 import { type DeviceRecord, installedApps } from "@muster/model";
 import { desiredOf } from "./edit.ts";
 import { type AppGoal, type AppWishes, appGoals } from "./goals.ts";
@@ -56,20 +56,4 @@ function effectOn(
   const action = before ? "change" : "add";
   const downgrades = entry.aim === "install" && installed && compareVersions(entry.version, installed) < 0;
   return downgrades ? { ...line, action, note: downgradeNote(installed) } : { ...line, action };
-}
-
-const downgradeNote = (installed: string): string =>
-  `a downgrade: ${installed} is uninstalled first, and the app's data is lost`;
-
-function inventoryEffect(
-  before: AppWishes["apps"]["inventory"],
-  after: AppWishes["apps"]["inventory"],
-): Effect[] {
-  const [from, to] = [before, after].map(
-    (query) => query && (["store", "nonStore"] as const).filter((flag) => query[flag]).join(" and "),
-  );
-  if (from === to) return [];
-
-  const action = from && to ? "change" : to ? "add" : "release";
-  return [{ action, kind: "inventory", key: QUERY, from, to, profiles: (after ?? before)?.profiles ?? [] }];
 }

@@ -17,6 +17,8 @@ import { type Draft, end, hasUser, rest, retry, showPending, start } from "./dra
 import { checkFiles, trustRequests } from "./files.ts";
 import { type Reading, readingOf, readRequests, scopeOfEntry } from "./reading.ts";
 
+const MAX_LOST_READS = 3;
+
 type WorkOf<Step> = Extract<AppWork, { step: Step }>;
 
 const isThere = ({ status }: Reply): boolean => isSuccess(status) || status === Status.AlreadyExists;
@@ -73,17 +75,22 @@ export function answered(
   else afterInstall(draft, track, replies);
 }
 
-/** A lost read says nothing of the app, so it costs no attempt. */
+/** A lost read says nothing of the app, so only several in a row cost an attempt. */
 export function unanswered(draft: Draft, track: MdmAppTrack, work: AppWork, why: "lost" | "aborted"): void {
   const errContext = why === "lost" ? "the device's answer was lost" : "the device aborted the check-in";
-  if (work.step !== "read") retry(draft, track, { errContext });
+  const lostReads = (track.lostReads ?? 0) + 1;
+  track.lostReads = undefined;
+
+  if (work.step !== "read" || lostReads >= MAX_LOST_READS) retry(draft, track, { errContext });
   else {
+    track.lostReads = lostReads;
     if (track.state === "pending") track.reason = errContext;
     rest(draft, track);
   }
 }
 
 function afterRead(draft: Draft, track: MdmAppTrack, replies: Reply[], files: PackageFiles): void {
+  track.lostReads = undefined;
   const seen = readingOf(track, replies);
   if ("error" in seen) {
     retry(draft, track, seen.error);

@@ -71,6 +71,8 @@ export const MdmAppTrack = z.object({
   /** The version at the last read, or "not installed". */
   observed: z.string().optional(),
   failures: z.number(),
+  /** Reads in a row that the device did not answer. */
+  lostReads: z.number().optional(),
   /** Attempts that reached the device. */
   attempts: z.number(),
   task: Task.extend({ work: AppWork }).optional(),
