@@ -1,6 +1,7 @@
 // What other systems are told. Within a type's version, fields are only ever added.
 import { z } from "zod";
 import { Job } from "./job.ts";
+import { Instant } from "./names.ts";
 import { RolloutState } from "./rollout.ts";
 import { Channel, DeviceState, ItemView } from "./states.ts";
 
@@ -70,3 +71,31 @@ export const Envelope = z.object({
 /** A CloudEvent in the JSON format. */
 export const MusterEvent = z.intersection(Envelope, Fact);
 export type MusterEvent = z.infer<typeof MusterEvent>;
+
+/** An event as it is stored. Its id must be the same whenever it is appended again. */
+export const Notice = z.object({ id: z.string(), at: Instant, fact: Fact });
+export type Notice = z.infer<typeof Notice>;
+
+/** The events of one write to the log. Segments count from 1 with no gap, and never change. */
+export const EventSegment = z.object({ at: Instant, notices: z.array(Notice) });
+export type EventSegment = z.infer<typeof EventSegment>;
+
+/** A place between two events of the log: `<segment>.<index>` of the next one. */
+export const EventCursor = z
+  .string()
+  .regex(/^[1-9]\d{0,11}\.\d{1,4}$/, "this is not the id of a streamed event");
+
+export const subjectOf = ({ data }: Fact): string =>
+  "deviceId" in data ? `devices/${data.deviceId}` : `profiles/${data.profile}`;
+
+export function eventOf({ id, at, fact }: Notice): MusterEvent {
+  return {
+    specversion: "1.0",
+    id,
+    source: "/muster",
+    subject: subjectOf(fact),
+    time: new Date(at).toISOString(),
+    datacontenttype: "application/json",
+    ...fact,
+  };
+}
