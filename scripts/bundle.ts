@@ -1,7 +1,8 @@
-// Bundles the `muster` command into dist/. With --clean, leaves nothing there from earlier builds.
+// Bundles the `muster` command and its dashboard into dist/. With --clean, leaves nothing there from earlier builds.
 import { mkdir, readdir, readFile, rename, rm, stat, utimes, writeFile } from "node:fs/promises";
-import { basename, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { build } from "esbuild";
+import { buildDashboard } from "./build-dashboard.ts";
 import { bundleOptions } from "./bundle-options.ts";
 import { licenceNotices } from "./licence-notices.ts";
 
@@ -17,21 +18,27 @@ async function replace(name: string, content: Uint8Array): Promise<void> {
   const present = await readFile(path).catch(() => undefined);
   if (present?.equals(content)) return utimes(path, new Date(), new Date());
 
+  await mkdir(dirname(path), { recursive: true });
   const temporary = `${path}.${process.pid}.tmp`;
   await writeFile(temporary, content, { mode: name === ENTRY ? 0o755 : 0o644 });
   await rename(temporary, path);
 }
 
 async function removeOthers(current: Set<string>, before: number): Promise<void> {
-  for (const name of await readdir(dist)) {
-    if (current.has(name)) continue;
+  for (const name of await readdir(dist, { recursive: true })) {
+    if (current.has(name.replaceAll("\\", "/"))) continue;
     const path = join(dist, name);
     const info = await stat(path).catch(() => undefined);
     if (info?.isFile() && info.mtimeMs < before) await rm(path, { force: true });
   }
 }
 
-const result = await build({
+function fail(): never {
+  console.error("The build failed. dist/ is as it was.");
+  process.exit(1);
+}
+
+const bundling = build({
   ...bundleOptions,
   entryPoints: { muster: "services/cli/src/main.ts" },
   outdir: dist,
@@ -40,17 +47,18 @@ const result = await build({
   splitting: true,
   metafile: true,
   write: false,
-}).catch(() => {
-  console.error("The build failed. dist/ is as it was.");
-  process.exit(1);
 });
+const [result, dashboard] = await Promise.all([bundling, buildDashboard()]).catch(fail);
 
 const files = new Map(result.outputFiles.map((file) => [basename(file.path), file.contents]));
-files.set("THIRD-PARTY-NOTICES.txt", Buffer.from(await licenceNotices(root, result.metafile)));
+for (const [name, content] of dashboard.files) files.set(name, content);
+files.set(
+  "THIRD-PARTY-NOTICES.txt",
+  Buffer.from(await licenceNotices(root, result.metafile, dashboard.inputs)),
+);
 
 // The entry goes last: it is the only file whose name does not change with its content.
 const entryLast = [...files].sort(([a], [b]) => Number(a === ENTRY) - Number(b === ENTRY));
-await mkdir(dist, { recursive: true });
 for (const [name, content] of entryLast) await replace(name, content);
 
 const clean = process.argv.includes("--clean");

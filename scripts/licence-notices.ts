@@ -27,9 +27,12 @@ async function noticeOf(folder: string): Promise<string> {
   return [title, ...texts.map((text) => text.replaceAll("\r\n", "\n").trim())].join("\n\n");
 }
 
-/** The licence texts of every third-party package that has code in the bundle. */
-export async function licenceNotices(root: string, metafile: Metafile): Promise<string> {
-  const inputs = Object.values(metafile.outputs).flatMap((output) => Object.keys(output.inputs));
+/** The licence texts of every third-party package that has code in the bundle, or among `others`. */
+export async function licenceNotices(root: string, metafile: Metafile, others: string[]): Promise<string> {
+  const inputs = [
+    ...Object.values(metafile.outputs).flatMap((output) => Object.keys(output.inputs)),
+    ...others,
+  ];
   const folders = new Set(inputs.flatMap((input) => PACKAGE_FOLDER.exec(input)?.[0] ?? []));
   const notices = new Set(await Promise.all([...folders].map((folder) => noticeOf(join(root, folder)))));
 

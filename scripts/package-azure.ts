@@ -1,9 +1,10 @@
 // Builds the function app: the folder azure/ and muster-azure.zip, in build/ or in the folder given.
 import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { build } from "esbuild";
 import { ZipFile } from "yazl";
+import { buildDashboard } from "./build-dashboard.ts";
 import { bundleOptions } from "./bundle-options.ts";
 import { licenceNotices } from "./licence-notices.ts";
 
@@ -12,7 +13,7 @@ const out = resolve(process.argv[2] ?? join(root, "build"));
 const folder = join(out, "azure");
 const ENTRY = "index.js";
 
-const result = await build({
+const bundling = build({
   ...bundleOptions,
   entryPoints: ["services/functions/src/index.ts"],
   outfile: join(folder, ENTRY),
@@ -20,7 +21,8 @@ const result = await build({
   external: ["@azure/functions-core"],
   metafile: true,
   write: false,
-}).catch(() => {
+});
+const [result, dashboard] = await Promise.all([bundling, buildDashboard()]).catch(() => {
   console.error(`The build failed. ${out} is as it was.`);
   process.exit(1);
 });
@@ -41,13 +43,14 @@ const files = {
   "host.json": await readFile(join(root, "services/functions/host.json")),
   "package.json": Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`),
   LICENSE: await readFile(join(root, "LICENSE")),
-  "THIRD-PARTY-NOTICES.txt": Buffer.from(await licenceNotices(root, result.metafile)),
+  "THIRD-PARTY-NOTICES.txt": Buffer.from(await licenceNotices(root, result.metafile, dashboard.inputs)),
+  ...Object.fromEntries(dashboard.files),
 };
 
 await rm(folder, { recursive: true, force: true });
-await mkdir(folder, { recursive: true });
 const zip = new ZipFile();
 for (const [name, content] of Object.entries(files)) {
+  await mkdir(dirname(join(folder, name)), { recursive: true });
   await writeFile(join(folder, name), content);
   // A fixed time makes the same source give the same zip.
   zip.addBuffer(content, name, { mtime: new Date(2020, 0, 1, 12), forceDosTimestamp: true, mode: 0o100644 });

@@ -30,7 +30,13 @@ describe("the zip", () => {
     const names = readdirSync(zip.folder).sort();
     const read = (folder, name) => readFileSync(join(folder, name), "utf8");
 
-    expect(names).toEqual(["LICENSE", "THIRD-PARTY-NOTICES.txt", "host.json", "index.js", "package.json"]);
+    expect(names.filter((name) => !name.startsWith("dashboard"))).toEqual([
+      "LICENSE",
+      "THIRD-PARTY-NOTICES.txt",
+      "host.json",
+      "index.js",
+      "package.json",
+    ]);
     expect(names.filter((name) => read(zip.folder, name) !== read(join(zip.out, "azure"), name))).toEqual([]);
     expect(read(zip.folder, "THIRD-PARTY-NOTICES.txt")).toContain("@azure/functions 4.");
   });

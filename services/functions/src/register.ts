@@ -12,6 +12,7 @@ import {
   readSettings,
   SettingsError,
 } from "@muster/azure";
+import { withDashboard } from "@muster/dashboard";
 import { readGatewaySettings } from "@muster/gateway";
 import type { Consumer } from "@muster/ports";
 import { readLogRetention } from "@muster/sweep";
@@ -58,7 +59,7 @@ async function registerHubApp(env: Env): Promise<Consumer[]> {
   const azure = openAzure(settings, context);
   if (access) {
     const authenticate = entraOrAdmin({ ...access, storedToken: azure.storedToken });
-    registerHttp("api", api(azure.ports, { authenticate, mdmUrl: () => mdmUrl }));
+    registerHttp("api", withDashboard(api(azure.ports, { authenticate, mdmUrl: () => mdmUrl })));
   }
   if (eventHubs) {
     const gateway = { url: mdm?.urls.gateway ?? "", settings: readGatewaySettings(env) };

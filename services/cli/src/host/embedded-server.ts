@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { adminToken, api } from "@muster/api";
+import { withDashboard } from "@muster/dashboard";
 import type { Catalog } from "@muster/ddf";
 import type { MdmFetch } from "@muster/edge";
 import {
@@ -102,7 +103,7 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
     httpPort === undefined ? undefined : await listenRedirect(mdm.redirect, host, httpPort, teardown);
 
   const operations = withOperations(
-    api(ports, { authenticate: adminToken(token), ca, mdmUrl, secrets }),
+    withDashboard(api(ports, { authenticate: adminToken(token), ca, mdmUrl, secrets })),
     ports,
     metrics,
   );

@@ -11,6 +11,7 @@ import {
   readSettings,
   SettingsError,
 } from "@muster/azure";
+import { withDashboard } from "@muster/dashboard";
 import { storeCatalog } from "@muster/fleet";
 import { gateway } from "@muster/gateway";
 import { createMetrics, startTelemetry } from "@muster/telemetry";
@@ -76,7 +77,11 @@ async function connectAll(options: ServeOptions, env: Env): Promise<Start> {
     const { host } = options;
     const metrics = createMetrics();
     const authenticate = entraOrAdmin({ ...settings.access, storedToken });
-    const fetch = withOperations(api(ports, { authenticate, mdmUrl: () => settings.mdmUrl }), ports, metrics);
+    const fetch = withOperations(
+      withDashboard(api(ports, { authenticate, mdmUrl: () => settings.mdmUrl })),
+      ports,
+      metrics,
+    );
     const choice = exactPort(options.port ?? DEFAULT_PORTS.port, "--port");
     const http = teardown.add(await onPort(host, choice, (port) => listenHttp(fetch, host, port)));
     if (!isLoopback(host))

@@ -1,0 +1,71 @@
+import type { Identity, Page, Role } from "@muster/model";
+import { QueryClient, useMutation, useQuery } from "@tanstack/react-query";
+import { useAddress } from "../router.tsx";
+import { type Query, withQuery } from "../urls.ts";
+import { ApiError, get, HttpStatus } from "./http.ts";
+import { credential } from "./token.ts";
+
+/** Some changes cause no event: a device connects, an item moves on, a token is made. */
+const REFRESH_MS = 15_000;
+const PAGE_SIZE = 50;
+
+const mayPass = (error: Error) =>
+  error instanceof ApiError && (error.status === HttpStatus.unreachable || error.status >= 500);
+
+export const queryClient = new QueryClient({
+  defaultOptions: {
+    // The server is often on this machine, so the browser's idea of being offline says nothing.
+    queries: { networkMode: "always", retry: (failures, error) => failures < 1 && mayPass(error) },
+    // A mutation's result may be a secret.
+    mutations: { networkMode: "always", gcTime: 0 },
+  },
+});
+
+// What one user was shown is never shown to the next.
+credential.subscribe(() => queryClient.clear());
+
+interface ReadOptions {
+  enabled?: boolean;
+  /** False for what never changes, or is costly: it is read once. */
+  live?: boolean;
+  refreshMs?: number;
+}
+
+/** Reads a route and keeps it fresh. While another `query` of the same path loads, the old data stays. */
+export function useApi<T>(path: string, query?: Query, options: ReadOptions = {}) {
+  const { enabled = true, live = true, refreshMs = REFRESH_MS } = options;
+  return useQuery<T>({
+    queryKey: [live ? "live" : "fixed", path, withQuery("", query)],
+    queryFn: () => get<T>(path, query),
+    placeholderData: (previous, from) => (from?.queryKey[1] === path ? previous : undefined),
+    enabled,
+    ...(live ? { refetchInterval: refreshMs } : { staleTime: Number.POSITIVE_INFINITY }),
+  });
+}
+
+/** A page of a list, whose cursor is in the address. A second list on a page names its own `…Cursor`. */
+export function useList<T>(path: string, query?: Query, options: ReadOptions & { param?: string } = {}) {
+  const { param = "cursor" } = options;
+  const cursor = useAddress().searchParams.get(param) ?? "";
+  const result = useApi<Page<T>>(path, { limit: PAGE_SIZE, ...query, cursor }, options);
+  return { result, cursor, param };
+}
+export type List<T> = ReturnType<typeof useList<T>>;
+
+/** A change. Whatever its outcome, what is on screen is read again. */
+export function useAction<Input = void, Output = unknown>(act: (input: Input) => Promise<Output>) {
+  return useMutation({
+    mutationFn: (input: Input) => act(input),
+    onSettled: () => void queryClient.invalidateQueries({ queryKey: ["live"] }),
+  });
+}
+
+export const useIdentity = () => useApi<Identity>("/v1/me", undefined, { live: false });
+
+const RANK: Record<Role, number> = { viewer: 0, operator: 1, admin: 2 };
+
+/** Only for showing controls: the server decides. */
+export function useCan(role: Role): boolean {
+  const { data } = useIdentity();
+  return data !== undefined && RANK[data.role] >= RANK[role];
+}
