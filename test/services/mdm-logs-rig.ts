@@ -14,6 +14,9 @@ export const NETWORK = "7DD42A49-5329-4832-8DFD-43D979153A88";
 export const COLLECTORS = "./Vendor/MSFT/DiagnosticLog/EtwLog/Collectors";
 export const CHANNEL = "./Vendor/MSFT/DiagnosticLog/FileDownload/DMChannel";
 export const MINUTE = 60_000;
+export const CAPTURE = { type: "captureLogs", providers: [{ guid: KERNEL }], seconds: 300 };
+export const POLL_INTERVAL =
+  "./Device/Vendor/MSFT/DMClient/Provider/Muster/Poll/IntervalForFirstSetOfRetries";
 export const COLLECT = { type: "collectLogs", collector: "Diag" };
 
 export const failure = (cause) => ({ status: { state: "failed", errContext: expect.stringMatching(cause) } });
@@ -42,7 +45,7 @@ export const collector = (name, settings = {}) => ({
   },
 });
 
-export async function startMdmLogs(options = {}) {
+export async function startMdmLogs(options = {}, dmClient = undefined) {
   const rig = await startEnrollment();
   const { store } = rig.ports;
   const uploads = new Proxy(rig.ports.uploads, {
@@ -96,7 +99,14 @@ export async function startMdmLogs(options = {}) {
     async want(...lists) {
       const profiles = [];
       for (const [index, collectors] of lists.entries()) {
-        const profile = { name: `p${index}`, priority: 0, target: { kind: "all" }, apps: [], collectors };
+        const profile = {
+          name: `p${index}`,
+          priority: 0,
+          target: { kind: "all" },
+          apps: [],
+          collectors,
+          dmClient,
+        };
         const hash = digest(profile);
         if (!(await store.get(revisions, hash))) await store.put(revisions, hash, profile, undefined);
         profiles.push({ name: profile.name, hash });

@@ -3,18 +3,17 @@ import { NoUploadsError } from "@muster/ports";
 import { traceSha256 } from "@muster/simulator";
 import { expect, test } from "vitest";
 import {
+  CAPTURE,
   COLLECT,
   COLLECTORS,
   collector,
   failure,
   KERNEL,
   MINUTE,
+  POLL_INTERVAL,
   startMdmLogs,
   withDiag,
 } from "./mdm-logs-rig.ts";
-
-const CAPTURE = { type: "captureLogs", providers: [{ guid: KERNEL }], seconds: 300 };
-const POLL_INTERVAL = "./Device/Vendor/MSFT/DMClient/Provider/Muster/Poll/IntervalForFirstSetOfRetries";
 
 test("a capture traces for its time, is fetched, and leaves the device as it was", async () => {
   const rig = await startMdmLogs();

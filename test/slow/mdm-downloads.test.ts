@@ -1,7 +1,19 @@
-// Downloads of more than one message, and devices that make them hard.
+// Downloads of more than one message, and captures on devices that make them hard.
 import { findLog } from "@muster/fleet";
 import { expect, test } from "vitest";
-import { CHANNEL, COLLECT, collector, failure, withDiag } from "../services/mdm-logs-rig.ts";
+import {
+  CAPTURE,
+  CHANNEL,
+  COLLECT,
+  collector,
+  failure,
+  KERNEL,
+  MINUTE,
+  NETWORK,
+  POLL_INTERVAL,
+  startMdmLogs,
+  withDiag,
+} from "../services/mdm-logs-rig.ts";
 
 /** More than one message of blocks. */
 const LONG = { traceSize: 1_700_001 };
@@ -60,4 +72,61 @@ test("a block that cannot be read fails the job, and nothing is kept or deleted"
   expect(job).toMatchObject(failure(/block answered 500/));
   expect([await findLog(rig.ports.store, job.id), await rig.inboxes()]).toEqual([undefined, []]);
   expect(rig.onDevice("Diag").trace).toBeDefined();
+});
+
+test.each([true, false])(
+  "a capture cut at any message runs once and arrives (delivered: %s)",
+  async (delivered) => {
+    const rig = await startMdmLogs({ traceSize: 20_000 });
+    const interval = rig.device.get(POLL_INTERVAL);
+
+    for (let messages = 2; messages <= 7; messages++) {
+      const id = await rig.command(CAPTURE);
+      for (let count = 0; count < 3; count++) {
+        rig.device.faults.breakAfter = { messages, delivered };
+        await rig.checkIn().catch((error) => expect(error.message).toMatch(/broke/));
+        rig.device.faults.breakAfter = undefined;
+        await rig.device.checkIn();
+        await rig.work();
+        rig.skip(count === 0 ? 5 * MINUTE : 0);
+      }
+
+      const job = await rig.finish(id);
+      await rig.expectKept(job, rig.device.traces[messages - 2]);
+      expect([job.result.deleted, rig.device.traces.length]).toEqual([true, messages - 1]);
+      expect([rig.device.collectors(), rig.device.get(POLL_INTERVAL)]).toEqual([[], interval]);
+    }
+  },
+);
+
+test("two captures take turns, and each gets its own trace", async () => {
+  const rig = await startMdmLogs();
+  const ids = [await rig.command(CAPTURE), await rig.command({ ...CAPTURE, providers: [{ guid: NETWORK }] })];
+
+  for (const [index, id] of ids.entries()) {
+    await rig.checkIn();
+    rig.skip(5 * MINUTE);
+    await rig.expectKept(await rig.finish(id), rig.device.traces[index]);
+  }
+  expect(rig.device.traces.map(({ providers }) => providers)).toEqual([[KERNEL], [NETWORK]]);
+});
+
+test("a long capture polls slowly at first, and its polling is not taken for drift", async () => {
+  const rig = await startMdmLogs({}, { poll: { every: 120 } });
+  await rig.want([]);
+  await rig.checkIn();
+  const interval = rig.device.get(POLL_INTERVAL);
+  const id = await rig.command({ ...CAPTURE, seconds: 3600 });
+  await rig.checkIn();
+  expect((await rig.run({ type: "sync" })).status.state).toBe("completed");
+  expect(rig.device.get(POLL_INTERVAL)).toBe("15");
+
+  rig.skip(45 * MINUTE);
+  await rig.checkIn();
+  expect(rig.device.get(POLL_INTERVAL)).toBe("1");
+
+  rig.skip(15 * MINUTE);
+  await rig.expectKept(await rig.finish(id), rig.device.traces[0]);
+  expect(rig.device.get(POLL_INTERVAL)).toBe(interval);
+  expect((await rig.record()).jobs.filter(({ job }) => job.cause === "drift")).toEqual([]);
 });

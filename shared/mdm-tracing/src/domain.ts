@@ -63,10 +63,12 @@ export const tracingDomain: PolicyDomain<CollectorWishes> = {
       }
     }),
 
-  prepare: (record, { now, answerBytes }) =>
-    editUnlessIdle(record, now, (draft) => {
+  prepare(record, { now, answerBytes }) {
+    if (stateOf(record).run?.stage !== "fetching") return record;
+    return edit(record, now, (draft) => {
       if (draft.run) prepareDownload(draft, draft.run, answerBytes);
-    }),
+    });
+  },
 
   ready(record, { wishes }) {
     const ready = activeWork(stateOf(record)).flatMap((work) =>

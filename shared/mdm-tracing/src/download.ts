@@ -26,7 +26,6 @@ const PROGRESS_EVERY_MS = 1000;
 
 /** A download begins when its first request is about to be sent, since only then is the device's limit known. */
 export function prepareDownload(draft: Draft, run: LogRun, answerBytes = FIRST_BUDGET): void {
-  if (run.stage !== "fetching") return;
   run.download ??= { budget: FIRST_BUDGET, bytes: 0, crc: 0, restarts: 0, shownAt: draft.now };
   run.download.budget = Math.min(run.download.budget, answerBytes);
 }

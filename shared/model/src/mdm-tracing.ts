@@ -81,8 +81,9 @@ export const LogRun = TracingWork.extend({
   stage: z.enum(["listing", "starting", "tracing", "stopping", "fetching", "checking", "cleaning"]),
   /** How long the job waits for the device after each advance. */
   patienceMs: z.int(),
-  /** The device has been sent something for it; a START; a Delete. */
+  /** The device has been sent something for it. */
   reached: z.boolean().optional(),
+  /** It has sent a START, or a Delete. Either may have run without an answer. */
   started: z.boolean().optional(),
   deleting: z.boolean().optional(),
   until: Instant.optional(),
