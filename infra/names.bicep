@@ -21,7 +21,7 @@ type Names = {
 }
 
 @export()
-var queueNames = ['refresh', 'plan', 'apps', 'commands', 'logs', 'logfiles', 'policy', 'mdm', 'results', 'fanout', 'dryrun']
+var queueNames = ['refresh', 'plan', 'apps', 'commands', 'logs', 'logfiles', 'policy', 'mdm', 'results', 'fanout', 'dryrun', 'rollouts']
 
 @export()
 var databaseName = 'muster'
@@ -33,6 +33,8 @@ var containerNames = [
   'manifests'
   'revisions'
   'fanouts'
+  'gates'
+  'history'
   'files'
   'contents'
   'dryruns'
@@ -46,6 +48,8 @@ var containerNames = [
   'authorities'
   'attempts'
   'catalogs'
+  'events'
+  'cursors'
   'throttles'
   'bindings'
 ]

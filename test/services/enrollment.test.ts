@@ -159,9 +159,9 @@ describe.skipIf(!hasOpenssl)("enrolling", () => {
       dmClient: { encoding: "wbxml", deviceName: "Till {id}" },
     });
     const { manifest, etag } = await readManifest(store);
-    const { entries } = revise(manifest, { profiles: [profile], removes: () => false }, 0);
+    const revised = await revise(store, manifest, { profiles: [profile], removes: () => false }, { now: 0 });
     await store.put(revisions, digest(profile), profile, undefined);
-    await writeManifest(store, { ...manifest, revision: 1, profiles: entries }, etag);
+    await writeManifest(store, revised.manifest, etag);
 
     const { document } = await rig.enroll(await rig.token({ tags: { role: "kiosk" } }), "D1");
     expect(document.APPLICATION.DEFAULTENCODING).toBe("application/vnd.syncml.dm+wbxml");

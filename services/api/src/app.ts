@@ -15,6 +15,7 @@ import { importRoutes } from "./routes/import.ts";
 import { jobRoutes } from "./routes/jobs.ts";
 import { logRoutes } from "./routes/logs.ts";
 import { profileRoutes } from "./routes/profiles.ts";
+import { rolloutRoutes } from "./routes/rollouts.ts";
 import { secretRoutes } from "./routes/secrets.ts";
 import { twinRoutes } from "./routes/twins.ts";
 
@@ -26,6 +27,7 @@ const routes = [
   ...fileRoutes,
   ...contentRoutes,
   ...profileRoutes,
+  ...rolloutRoutes,
   ...deadLetterRoutes,
   ...importRoutes,
   ...enrollmentRoutes,

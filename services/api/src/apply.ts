@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { checkProfile, type PackageLookup } from "@muster/apps";
 import {
+  announce,
   candidates,
   countStates,
   createOnce,
@@ -19,12 +20,12 @@ import {
   blobNameOf,
   digest,
   filesOf,
-  type Manifest,
   type Plan,
   type Profile,
   ProfileLimits,
 } from "@muster/model";
 import type { Ports } from "@muster/ports";
+import { isUnderWay } from "@muster/rollouts";
 import { declaredFaults } from "./declared-faults.ts";
 import { ApiError, pathText, refusal } from "./problems.ts";
 import { checkedFile } from "./routes/files.ts";
@@ -35,28 +36,23 @@ import { wdacFaults } from "./wdac-faults.ts";
 const MAX_PROFILE_BYTES = 1_500_000;
 
 /** Stores the revisions, which nothing reads yet, and then moves the manifest: all or nothing. */
-export async function apply(ports: Ports, edit: ManifestEdit): Promise<ApplyResult> {
-  const { store, queues, log, tracer, now } = ports;
+export async function apply(ports: Ports, edit: ManifestEdit, by: string): Promise<ApplyResult> {
+  const { store, log, now } = ports;
   await refuseFaults(ports, edit.profiles, "uploaded");
   await Promise.all(edit.profiles.map((profile) => createOnce(store, revisions, digest(profile), profile)));
 
   return retryConflicts(async () => {
-    const { manifest, etag } = await readManifest(store);
-    const { changes, entries, touched } = revised(manifest, edit, now());
-    if (touched.length === 0) return { revision: manifest.revision, profiles: changes };
+    const { manifest: before, etag } = await readManifest(store);
+    const { changes, manifest } = withinLimit(await revise(store, before, edit, { now: now(), by }));
+    const { revision } = manifest;
+    if (manifest === before) return { revision, profiles: changes };
 
-    const revision = manifest.revision + 1;
-    const unfinished = [...manifest.unfinished, { revision, hashes: touched, at: now() }];
-    await writeManifest(store, { revision, profiles: entries, unfinished }, etag);
+    await writeManifest(store, manifest, etag);
     log.info(
       { revision, changes: changes.filter(({ change }) => change !== "unchanged") },
       "applied profiles",
     );
-
-    // The apply has happened. If this message is lost, the sweep starts the fan-out.
-    await queues
-      .send("fanout", { key: String(revision), trace: tracer.current() })
-      .catch((err) => log.warn({ err, revision }, "fan-out is delayed"));
+    await announce(ports, manifest);
     return { revision, profiles: changes };
   });
 }
@@ -68,7 +64,8 @@ export async function startDryRun(ports: Ports, edit: ManifestEdit): Promise<Pla
 
   const createdAt = ports.now();
   const id = randomBytes(12).toString("hex");
-  const { changes, entries, touched } = revised((await readManifest(store)).manifest, edit, createdAt);
+  const { manifest: before } = await readManifest(store);
+  const { changes, manifest, touched } = withinLimit(await revise(store, before, edit, { now: createdAt }));
 
   const fresh = edit.profiles
     .map((profile) => ({ profile, hash: digest(profile) }))
@@ -93,11 +90,13 @@ export async function startDryRun(ports: Ports, edit: ManifestEdit): Promise<Pla
     devices: 0,
   };
 
-  const inForce = entries.map(({ hash }) => hash);
+  const inForce = manifest.profiles.map(({ hash }) => hash);
+  const others = manifest.rollouts?.filter((each) => isUnderWay(each) && each.startedIn <= before.revision);
   const run = {
     plan,
     createdAt,
     inForce,
+    underWay: others?.map(({ profile }) => profile),
     touched,
     candidates: fresh.map(({ hash }) => hash),
     cursor: { selection: 0 },
@@ -107,13 +106,10 @@ export async function startDryRun(ports: Ports, edit: ManifestEdit): Promise<Pla
   return plan;
 }
 
-function revised(manifest: Manifest, edit: ManifestEdit, now: number): Revised {
-  const result = revise(manifest, edit, now);
-  if (result.entries.length <= ProfileLimits.profiles) return result;
-  throw new ApiError(
-    422,
-    `there would be ${result.entries.length} profiles; the limit is ${ProfileLimits.profiles}`,
-  );
+function withinLimit(revised: Revised): Revised {
+  const { length } = revised.manifest.profiles;
+  if (length <= ProfileLimits.profiles) return revised;
+  throw new ApiError(422, `there would be ${length} profiles; the limit is ${ProfileLimits.profiles}`);
 }
 
 async function refuseFaults(

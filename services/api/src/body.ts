@@ -6,8 +6,14 @@ export const MAX_BODY_BYTES = 512 * 1024;
 export const MAX_PROFILES_BYTES = 8 * 1024 * 1024;
 
 /** Reads JSON in UTF-8, or in UTF-16 with a byte-order mark as Windows tools write it. */
-export async function readJson(request: Request, maxBytes: number, confidential = false): Promise<unknown> {
+export async function readJson(
+  request: Request,
+  maxBytes: number,
+  { confidential = false, optional = false } = {},
+): Promise<unknown> {
   const bytes = await readBytes(request, maxBytes);
+  if (optional && bytes.length === 0) return undefined;
+
   const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0;
   const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
 

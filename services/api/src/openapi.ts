@@ -63,7 +63,10 @@ function operationOf(route: Route) {
     summary: route.summary,
     description: `Needs the role ${route.role}.`,
     parameters: parametersOf(route),
-    requestBody: route.body && { required: true, content: json(route.body, "input") },
+    requestBody: route.body && {
+      required: !(route.body instanceof z.ZodOptional),
+      content: json(route.body, "input"),
+    },
     responses: {
       ...Object.fromEntries(successes.map(([status, description]) => [status, { description, content }])),
       ...Object.fromEntries(

@@ -1,6 +1,7 @@
 import { STATUS_CODES } from "node:http";
 import type { Problem } from "@muster/model";
 import { ConflictError, HubError, type HubErrorCode, ThrottledError, TooLargeError } from "@muster/ports";
+import { RolloutRefused } from "@muster/rollouts";
 import type { z } from "zod";
 
 const MAX_CAUSES = 50;
@@ -60,6 +61,7 @@ const HUB_STATUS: Record<HubErrorCode, number> = {
 export function knownError(error: unknown): ApiError | undefined {
   if (error instanceof ApiError) return error;
   if (error instanceof HubError) return new ApiError(HUB_STATUS[error.code], error.message);
+  if (error instanceof RolloutRefused) return new ApiError(409, error.message);
   if (error instanceof TooLargeError) return new ApiError(413, error.message);
   if (error instanceof ConflictError)
     return new ApiError(409, "others kept changing the same thing; try again");

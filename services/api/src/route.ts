@@ -87,6 +87,7 @@ export function route(spec: AnySpec): Route {
   const status = spec.status ?? (spec.response || spec.produces ? 200 : 204);
   const querySchema = spec.query ?? NO_QUERY;
   const { maxBodyBytes = MAX_BODY_BYTES } = spec;
+  const reading = { confidential: spec.confidential, optional: spec.body instanceof z.ZodOptional };
 
   return {
     ...spec,
@@ -95,8 +96,7 @@ export function route(spec: AnySpec): Route {
     async run(context, request, params, caller) {
       const query = parseOrRefuse(querySchema, queryOf(request, querySchema), "query");
       const body =
-        spec.body &&
-        parseOrRefuse(spec.body, await readJson(request, maxBodyBytes, spec.confidential), "body");
+        spec.body && parseOrRefuse(spec.body, await readJson(request, maxBodyBytes, reading), "body");
 
       const reply = new Headers({ "Cache-Control": "no-store" });
       const param = (name: string) => params[name] ?? "";

@@ -36,12 +36,16 @@ export async function dryRunPage({ store, packages, now }: DryRunPorts, id: stri
   );
   const read = async (hash: string) => ({ hash, profile: await reader.profile(hash) });
   const match = matcherOf(await Promise.all(run.inForce.map(read)));
+  const underWay = new Set(run.underWay);
   const targets = (await Promise.all(run.touched.map(read))).map(({ profile }) => profile.target);
 
   const { page, next } = await walk(store, targets, run.cursor, PAGE);
   const visits = await Promise.all(
     page.map(async ({ value: record }): Promise<Visit> => {
-      const matched = match(record);
+      const matched = [
+        ...match(record).filter(({ name }) => !underWay.has(name)),
+        ...record.plan.profiles.filter(({ name }) => underWay.has(name)),
+      ].sort((a, b) => (a.name < b.name ? -1 : 1));
       const wishes = {
         before: await reader.wishes(record.plan.profiles),
         after: await reader.wishes(matched),

@@ -1,41 +1,27 @@
 import {
-  type FleetPorts,
   fanOuts,
   type ProfileReader,
   readManifest,
   retryConflicts,
-  type StoredDevice,
   unlessConflict,
-  updateDevice,
   writeManifest,
 } from "@muster/fleet";
 import type { Message } from "@muster/model";
-import { done, type Hub, later, type Outcome, type Store, ThrottledError } from "@muster/ports";
+import { done, later, type Outcome, type Store } from "@muster/ports";
+import { type PagePorts, pageSize, planPage } from "./pages.ts";
 import type { PlanDevice } from "./plan-device.ts";
 import { walk, walkStart } from "./walk.ts";
 
-const MAX_PAGE = 256;
 const STALE_READ_MS = 200;
 
-/** An apply's trace follows its first few devices. One for a whole fleet could not be read. */
-const TRACED_DEVICES = 20;
-
-// Two by Muster and six by the DM client. The client drops a report that is throttled, so they all must fit.
-const TWIN_WRITES_PER_DEVICE = 8;
-
-export type FanOutPorts = FleetPorts & { hub: Pick<Hub, "writesPerSecond"> };
-
-/**
- * Plans one page of the devices that a manifest revision concerns, and moves its cursor. Pages are
- * paced to the hub, so the queues stay short and a change to one device does not wait behind a rollout.
- */
+/** Plans one page of the devices that a manifest revision concerns, and moves its cursor. */
 export async function fanOutPage(
-  ports: FanOutPorts,
+  ports: PagePorts,
   profiles: ProfileReader,
   plan: PlanDevice,
   { key, trace }: Message,
 ): Promise<Outcome> {
-  const { store, hub, tracer } = ports;
+  const { store } = ports;
   const revision = Number(key);
   const { manifest } = await readManifest(store);
   if (manifest.revision < revision) return later(STALE_READ_MS);
@@ -47,28 +33,10 @@ export async function fanOutPage(
   const targets = await Promise.all(
     unfinished.hashes.map(async (hash) => (await profiles.profile(hash)).target),
   );
-  const limit = Math.min(MAX_PAGE, Math.max(16, Math.floor(hub.writesPerSecond)));
-  const { page, next } = await walk(store, targets, progress?.value.cursor ?? walkStart, limit);
+  const { page, next } = await walk(store, targets, progress?.value.cursor ?? walkStart, pageSize(ports));
 
   const visited = progress?.value.visited ?? 0;
-  const visit = async (stored: StoredDevice, index: number) => {
-    const parent = visited + index < TRACED_DEVICES ? trace : undefined;
-    const options = { parent, attributes: { "muster.device": stored.id } };
-    const planned = await tracer
-      .span("planner fan-out", options, () => plan(stored, revision))
-      .catch((error) => {
-        if (error instanceof ThrottledError) throw error;
-        // The device goes on through its own queue, so that it cannot hold up the rest of the fleet.
-        return updateDevice(ports, stored, (record) => ({ record, wake: ["plan"] }));
-      });
-    return planned.value.plan.generation !== stored.value.plan.generation;
-  };
-
-  let changed = 0;
-  for (const result of await Promise.allSettled(page.map(visit))) {
-    if (result.status === "rejected") throw result.reason;
-    if (result.value) changed++;
-  }
+  const pauseMs = await planPage(ports, plan, page, { revision, visited, trace });
 
   if (!next) {
     await finish(store, revision);
@@ -85,7 +53,7 @@ export async function fanOutPage(
       progress?.etag,
     ),
   );
-  return moved ? later(Math.round((changed * TWIN_WRITES_PER_DEVICE * 1000) / hub.writesPerSecond)) : done;
+  return moved ? later(pauseMs) : done;
 }
 
 function finish(store: Store, revision: number): Promise<void> {

@@ -1,11 +1,11 @@
 import { pendingItems } from "@muster/apps";
 import { planSettings } from "@muster/dmclient";
 import {
+  type Assigner,
+  assignerInForce,
   type FleetPorts,
   finished,
   isLive,
-  type Matcher,
-  matcherInForce,
   memo,
   needsReporter,
   type ProfileReader,
@@ -17,6 +17,7 @@ import {
 } from "@muster/fleet";
 import { type DeviceQueue, type DeviceRecord, type Item, type Manifest, sameJson } from "@muster/model";
 import { ConflictError } from "@muster/ports";
+import { noteChanges } from "@muster/rollouts";
 import { pendingCollectors } from "@muster/tracing";
 import { hidesCollectors } from "@muster/twin";
 
@@ -25,9 +26,9 @@ export type PlanDevice = (stored: StoredDevice, least: number) => Promise<Stored
 
 export function devicePlanner(ports: FleetPorts, profiles: ProfileReader): PlanDevice {
   const manifestNow = sharedRead(async () => (await readManifest(ports.store)).manifest);
-  const matchers = memo<Matcher>(2);
-  const matcherFor = (manifest: Manifest) =>
-    matchers(String(manifest.revision), () => matcherInForce(manifest, profiles));
+  const assigners = memo<Assigner>(2);
+  const assignerFor = (manifest: Manifest) =>
+    assigners(String(manifest.revision), () => assignerInForce(manifest, profiles));
 
   return (stored, least) =>
     updateDevice(ports, stored, async (record) => {
@@ -40,18 +41,28 @@ export function devicePlanner(ports: FleetPorts, profiles: ProfileReader): PlanD
         throw new ConflictError(`manifest revision ${manifest.revision} is not the latest`);
       }
 
-      const matched = (await matcherFor(manifest))(record);
-      const moved = !sameJson(matched, record.plan.profiles);
+      const assigned = (await assignerFor(manifest))(record, ports.now());
+      const moved = !sameJson(assigned.profiles, record.plan.profiles);
       const plan = {
         manifest: manifest.revision,
         generation: record.plan.generation + Number(moved),
-        profiles: matched,
+        ...assigned,
       };
 
       const planned = finished({ ...record, plan }, "plan");
       const why = { asked, moved };
-      return record.mdm ? planMdm(planned, why, profiles, ports.now()) : planTwin(planned, why, profiles);
+      const update = await (record.mdm
+        ? planMdm(planned, why, profiles, ports.now())
+        : planTwin(planned, why, profiles));
+      return { ...update, record: withChangesNoted(record, update.record) };
     });
+}
+
+function withChangesNoted(before: DeviceRecord, after: DeviceRecord): DeviceRecord {
+  const admissions = after.plan.admissions?.map((admission) =>
+    admission.changed ? admission : noteChanges(admission, before, after.items),
+  );
+  return admissions ? { ...after, plan: { ...after.plan, admissions } } : after;
 }
 
 /** `asked`: the device was sent to the planner. `moved`: its profiles have changed. */

@@ -3,6 +3,7 @@ import { type AuditPorts, auditTwins } from "./audit.ts";
 import { DEFAULT_LOG_RETENTION_MS } from "./log-retention.ts";
 import { expireLogs, inboxClearing, type LogSweepPorts, paced } from "./old-logs.ts";
 import { resumeFanOuts, wakeOverdue } from "./overdue.ts";
+import { resumeRollouts } from "./rollouts.ts";
 
 export { LOG_RETENTION_RULE, logRetentionOf, readLogRetention } from "./log-retention.ts";
 
@@ -16,6 +17,7 @@ export function sweep(
   const parts = {
     overdue: wakeOverdue,
     fanOuts: resumeFanOuts,
+    rollouts: resumeRollouts,
     audit: auditTwins,
     logs: paced(() => expireLogs(ports, logRetentionMs), ports.now),
     inboxes: paced(inboxClearing(ports), ports.now),

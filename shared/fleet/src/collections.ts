@@ -5,6 +5,8 @@ import type {
   DryRun,
   EnrollmentToken,
   FanOut,
+  GateProgress,
+  HistoryEntry,
   JobDocument,
   LogFile,
   Manifest,
@@ -14,7 +16,9 @@ import type {
   StoredFile,
 } from "@muster/model";
 import type { Collection, IndexEntry } from "@muster/ports";
+import { standingOf } from "@muster/rollouts";
 import { stateOf, stateOfItems } from "./device-state.ts";
+import { eventCursors, eventSegments } from "./event-segments.ts";
 import { Term, tagTerms } from "./terms.ts";
 
 const DAY_MS = 86_400_000;
@@ -25,6 +29,7 @@ export const Retention = {
   deletedDeviceMs: 8 * DAY_MS,
   parkedEventMs: 14 * DAY_MS,
   dryRunMs: DAY_MS,
+  gateMs: DAY_MS,
   expiredTokenMs: 30 * DAY_MS,
 } as const;
 
@@ -45,6 +50,10 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
   const { hwDevId, certificates = [], ended } = record.mdm?.enrollment ?? {};
   const authority = ended ? [] : certificates.slice(-1).map(({ authority: id }) => Term.authority(id));
   const hardware = hwDevId && !ended ? [Term.hardware(hwDevId)] : [];
+  const admissions = ended ? [] : (record.plan.admissions ?? []);
+  const standings = admissions.map((each) => Term.standing(each, standingOf(record, each)));
+  // The gate looks for pending MDM devices that have fallen silent.
+  const atWork = record.mdm ? standings.filter((standing) => standing.endsWith(":pending")) : [];
   return {
     terms: [
       Term.live,
@@ -53,8 +62,14 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
       ...names.map(Term.profile),
       ...tagTerms(record.twin.tags),
       ...hardware,
+      ...atWork,
     ],
-    tallies: [state, ...authority, ...names.map((name) => Term.profileState(name, stateIn(name)))],
+    tallies: [
+      state,
+      ...authority,
+      ...standings,
+      ...names.map((name) => Term.profileState(name, stateIn(name))),
+    ],
     dueAt,
   };
 });
@@ -70,8 +85,18 @@ export const logFiles = collection<LogFile>("logs", ({ deviceId, collectedAt }) 
   dueAt: Date.parse(collectedAt),
 }));
 
-/** One document, `current`. */
-export const manifests = collection<Manifest>("manifests");
+/** One document, `current`. Format 2 adds rollouts, without which a reader would skip every stage. */
+export const manifests = { ...collection<Manifest>("manifests"), format: 2 };
+
+/** By a digest of the profile's name. */
+export const gates = collection<GateProgress>("gates", ({ nextAt }) => ({
+  expiresAt: nextAt + Retention.gateMs,
+}));
+
+/** Revisions that a later one has replaced, by a digest of the profile's name and their number. */
+export const history = collection<HistoryEntry>("history", ({ profile }) => ({
+  terms: [Term.profile(profile)],
+}));
 
 /** Profile revisions by hash. They never change. */
 export const revisions = collection<Profile>("revisions");
@@ -138,6 +163,8 @@ export const collectionNames = [
   manifests,
   revisions,
   fanOuts,
+  gates,
+  history,
   files,
   contents,
   dryRuns,
@@ -151,4 +178,6 @@ export const collectionNames = [
   attempts,
   catalogs,
   logFiles,
+  eventSegments,
+  eventCursors,
 ].map(({ name }) => name);

@@ -18,6 +18,10 @@ export {
   newTokenSecret,
   tokenState,
 } from "./enrollment-tokens.ts";
+export { findHistory, keepHistory, listHistory } from "./history.ts";
+export { appendEvents, type EventPorts, onAppend } from "./event-append.ts";
+export * from "./event-reading.ts";
+export * from "./event-segments.ts";
 export { type DmCredential, dmCredentials, type KeyRing, keyRing } from "./keys.ts";
 export { fromLinkedView, isLinkedCertificate, linkedView } from "./linked-view.ts";
 export {
@@ -40,7 +44,15 @@ export {
 export { type ProfileReader, profileReader } from "./profile-reader.ts";
 export { holdsSecret, PROFILE_SECRET_RULE, profileSecretName } from "./profile-secrets.ts";
 export { confirmReenrollment } from "./reenrollment.ts";
+export { announce, countStages, gateId, hasNotices, NOTICES_KEY } from "./rollouts.ts";
 export { type FileLookup, fileLookups, inspectBlob, packageBlob } from "./stored-files.ts";
-export { type Matcher, matcherInForce, matcherOf } from "./targeting.ts";
+export {
+  type Assigner,
+  assignerInForce,
+  type Matcher,
+  matcherInForce,
+  matcherOf,
+  testerOf,
+} from "./targeting.ts";
 export { Term, tagTerms } from "./terms.ts";
 export { adopt, findTwin, forget, withTwin } from "./twin-updates.ts";

@@ -1,6 +1,8 @@
 import { digest, type Manifest, type Profile, type ProfileChange } from "@muster/model";
 import type { Store } from "@muster/ports";
-import { manifests } from "./collections.ts";
+import { type Change, type Edit, hashesOf, rolloutNamed, start, take } from "@muster/rollouts";
+import { manifests, revisions } from "./collections.ts";
+import { listHistory } from "./history.ts";
 
 const ID = "current";
 const EMPTY: Manifest = { revision: 0, profiles: [], unfinished: [] };
@@ -26,38 +28,56 @@ export interface ManifestEdit {
 
 export interface Revised {
   changes: ProfileChange[];
-  entries: Manifest["profiles"];
-  /** The old and new revisions of every profile that changes. Their targets are the devices concerned. */
+  /** The same object as before when nothing changes. */
+  manifest: Manifest;
+  /** Every revision that a device may have, or get, of the profiles that change. */
   touched: string[];
 }
 
 /** What an apply makes of the manifest. The dry run starts from the same result. */
-export function revise(manifest: Manifest, { profiles, removes }: ManifestEdit, now: number): Revised {
-  const entries = new Map(manifest.profiles.map((entry) => [entry.name, entry]));
+export async function revise(
+  store: Store,
+  manifest: Manifest,
+  { profiles, removes }: ManifestEdit,
+  change: Change,
+): Promise<Revised> {
+  const inForce = new Map(manifest.profiles.map(({ name, hash }) => [name, hash]));
   const changes: ProfileChange[] = [];
-  const touched: string[] = [];
+  const edits: Promise<Edit>[] = [];
 
   for (const profile of profiles) {
     const { name } = profile;
-    const hash = digest(profile);
-    const old = entries.get(name);
-    changes.push({ name, change: !old ? "added" : old.hash === hash ? "unchanged" : "changed" });
-    if (old?.hash === hash) continue;
-
-    touched.push(hash, ...(old ? [old.hash] : []));
-    entries.set(name, {
-      name,
-      hash,
-      revision: (old?.revision ?? 0) + 1,
-      appliedAt: new Date(now).toISOString(),
-    });
+    const [old, hash] = [inForce.get(name), digest(profile)];
+    changes.push({ name, change: old === undefined ? "added" : old === hash ? "unchanged" : "changed" });
+    if (old !== hash) edits.push(revisionOf(store, manifest, profile, hash));
   }
 
-  for (const { name, hash } of manifest.profiles) {
+  for (const [name, hash] of inForce) {
     if (profiles.some((profile) => profile.name === name) || !removes(name)) continue;
     changes.push({ name, change: "removed" });
-    touched.push(hash);
-    entries.delete(name);
+    edits.push(removalOf(store, name, hash));
   }
-  return { changes, entries: [...entries.values()].sort((a, b) => (a.name < b.name ? -1 : 1)), touched };
+
+  const steps = (await Promise.all(edits)).map((edit) => start(manifest, edit, change));
+  return {
+    changes,
+    manifest: steps.length > 0 ? take(manifest, steps, change) : manifest,
+    touched: steps.flatMap(({ rollout }) => hashesOf(rollout)),
+  };
+}
+
+async function revisionOf(
+  store: Store,
+  manifest: Manifest,
+  { name, rollout }: Profile,
+  hash: string,
+): Promise<Edit> {
+  const [last] = rolloutNamed(manifest, name) ? [] : await listHistory(store, manifest, name, { limit: 1 });
+  return { profile: name, hash, policy: rollout, lastRevision: last?.revision };
+}
+
+async function removalOf(store: Store, name: string, hash: string): Promise<Edit> {
+  const removed = await store.get(revisions, hash);
+  if (!removed) throw new Error(`profile revision ${hash} is not in the store`);
+  return { profile: name, hash: undefined, policy: removed.value.rollout };
 }

@@ -51,7 +51,12 @@ export function enrolled(
       facts,
       unwrittenTags: writesTwin ? mergePatch(kept?.mdm?.unwrittenTags, tags) : undefined,
     },
-    plan: { manifest: 0, generation: (kept?.plan.generation ?? 0) + 1, profiles: [] },
+    plan: {
+      manifest: 0,
+      generation: (kept?.plan.generation ?? 0) + 1,
+      profiles: [],
+      admissions: kept?.plan.admissions,
+    },
     apps: { owned: [], tracks: [], awaitsReport: false },
     items: [],
     jobs: failOpenJobs(before?.jobs ?? [], "the device enrolled again", now),

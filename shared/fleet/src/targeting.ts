@@ -1,4 +1,12 @@
-import { type DeviceRecord, factTest, type Manifest, type Profile, type Target } from "@muster/model";
+import {
+  type Channel,
+  type DeviceRecord,
+  factTest,
+  type Manifest,
+  type Profile,
+  type Target,
+} from "@muster/model";
+import { assign, effectOn, hashesOf, isUnderWay, type RevisionTest } from "@muster/rollouts";
 import type { ProfileReader } from "./profile-reader.ts";
 import { Term, tagTerms } from "./terms.ts";
 
@@ -7,10 +15,23 @@ type ProfileRef = DeviceRecord["plan"]["profiles"][number];
 /** The profiles that target a device, by name. */
 export type Matcher = (record: DeviceRecord) => ProfileRef[];
 
-export function matcherOf(profiles: { hash: string; profile: Profile }[]): Matcher {
+/** The same by a manifest, with the stages that have taken the device or take it now. */
+export type Assigner = (
+  record: DeviceRecord,
+  now: number,
+) => Pick<DeviceRecord["plan"], "profiles" | "admissions">;
+
+interface Revision {
+  hash: string;
+  profile: Profile;
+}
+
+const byName = (a: ProfileRef, b: ProfileRef): number => (a.name < b.name ? -1 : 1);
+
+export function matcherOf(profiles: Revision[]): Matcher {
   const tests = profiles
     .map(({ hash, profile }) => ({ ref: { name: profile.name, hash }, test: testOf(profile.target) }))
-    .sort((a, b) => (a.ref.name < b.ref.name ? -1 : 1));
+    .sort((a, b) => byName(a.ref, b.ref));
 
   return (record) => {
     if (record.mdm?.enrollment.ended) return [];
@@ -20,14 +41,72 @@ export function matcherOf(profiles: { hash: string; profile: Profile }[]): Match
   };
 }
 
-export async function matcherInForce({ profiles }: Manifest, reader: ProfileReader): Promise<Matcher> {
-  return matcherOf(
-    await Promise.all(profiles.map(async ({ hash }) => ({ hash, profile: await reader.profile(hash) }))),
-  );
+// A profile may be megabytes, and the readers keep one object for each revision.
+const prepared = new WeakMap<Profile, { test: TargetTest; effects: Record<Channel, string | undefined> }>();
+
+function prepare(profile: Profile) {
+  const known = prepared.get(profile) ?? {
+    test: testOf(profile.target),
+    effects: { twin: effectOn("twin", profile), mdm: effectOn("mdm", profile) },
+  };
+  prepared.set(profile, known);
+  return known;
 }
 
+export function testerOf(revisions: Revision[]): (record: DeviceRecord) => RevisionTest {
+  const byHash = new Map(revisions.map(({ hash, profile }) => [hash, prepare(profile)]));
+
+  return (record) => {
+    const terms = tagTerms(record.twin.tags);
+    return (hash) => {
+      const revision = record.mdm?.enrollment.ended ? undefined : byHash.get(hash);
+      return revision?.test(record, terms) ? { effect: revision.effects[record.channel] } : undefined;
+    };
+  };
+}
+
+export async function assignerInForce(
+  { profiles, rollouts = [] }: Manifest,
+  reader: ProfileReader,
+): Promise<Assigner> {
+  const read = (hashes: string[]) =>
+    Promise.all(hashes.map(async (hash) => ({ hash, profile: await reader.profile(hash) })));
+
+  const underWay = rollouts.filter(isUnderWay);
+  const settled = profiles.filter(({ name }) => !underWay.some(({ profile }) => profile === name));
+  const match = matcherOf(await read(settled.map(({ hash }) => hash)));
+  const testFor = testerOf(await read(underWay.flatMap(hashesOf)));
+  const completed = new Map(
+    rollouts.filter(({ state }) => state === "completed").map((each) => [each.profile, each]),
+  );
+
+  return (record, now) => {
+    const refs = match(record);
+    // These stay so that a completed rollout's stages can still be counted.
+    const admissions = (record.plan.admissions ?? []).filter(
+      ({ profile, revision }) => completed.get(profile)?.revision === revision,
+    );
+
+    const test = underWay.length > 0 ? testFor(record) : () => undefined;
+    for (const rollout of underWay) {
+      const { hash, admission } = assign(record, rollout, test, now);
+      if (hash !== undefined) refs.push({ name: rollout.profile, hash });
+      if (admission) admissions.push(admission);
+    }
+    return { profiles: refs.sort(byName), admissions: admissions.length > 0 ? admissions : undefined };
+  };
+}
+
+/** For a caller that stores no admission. The planner, which comes after it, does. */
+export async function matcherInForce(manifest: Manifest, reader: ProfileReader): Promise<Matcher> {
+  const assigner = await assignerInForce(manifest, reader);
+  return (record) => assigner(record, record.createdAt).profiles;
+}
+
+type TargetTest = (record: DeviceRecord, terms: string[]) => boolean;
+
 // Tags are matched by their index terms, so a walk finds exactly the devices that match.
-function testOf(target: Target): (record: DeviceRecord, terms: string[]) => boolean {
+function testOf(target: Target): TargetTest {
   if (target.kind === "all") return () => true;
   if (target.kind === "devices") {
     const ids = new Set(target.ids);

@@ -1,4 +1,13 @@
-import { type Channel, type DeviceState, digest, isJsonObject, type Json, type Status } from "@muster/model";
+import {
+  type Admission,
+  type Channel,
+  type DeviceState,
+  digest,
+  isJsonObject,
+  type Json,
+  type Standing,
+  type Status,
+} from "@muster/model";
 
 // Index terms are stored, so their spelling is part of the format.
 export const Term = {
@@ -12,6 +21,8 @@ export const Term = {
   authority: (id: string) => `authority:${id}`,
   profile: (name: string) => `profile:${name}`,
   profileState: (name: string, state: DeviceState) => `profile:${name}:${state}`,
+  standing: ({ profile, revision, stage }: Omit<Admission, "at">, standing: Standing) =>
+    `rollout:${profile}:${revision}:${stage}:${standing}`,
   tag(path: string, value: string) {
     const pair = JSON.stringify([path, value]);
     return `tag:${pair.length > 200 ? digest(pair) : pair}`;

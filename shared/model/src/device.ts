@@ -1,11 +1,13 @@
 import { z } from "zod";
 import { AppsLedger } from "./apps-ledger.ts";
 import { CollectorsLedger } from "./collectors-ledger.ts";
+import { DeviceEvents } from "./event.ts";
 import { LiveJob } from "./job.ts";
 import { MdmState } from "./mdm.ts";
 import { DeviceQueue } from "./messages.ts";
 import { TwinMirror } from "./mirror.ts";
 import { Instant } from "./names.ts";
+import { Admission } from "./rollout-record.ts";
 import { Channel, ItemView } from "./states.ts";
 
 /** `want` is the digest of the desired value that the state is about. */
@@ -30,11 +32,14 @@ export const DeviceRecord = z.object({
     manifest: z.number(),
     generation: z.number(),
     profiles: z.array(z.object({ name: z.string(), hash: z.string() })),
+    admissions: z.array(Admission).optional(),
   }),
   apps: AppsLedger,
   collectors: CollectorsLedger.optional(),
   items: z.array(Item),
   jobs: z.array(LiveJob),
+  /** Only `upsertDevice` sets it. */
+  events: DeviceEvents.optional(),
   /** From when each queue's handler must look at this device. The sweep acts on what is overdue. */
   work: z.partialRecord(DeviceQueue, Instant),
   /** The `traceparent` of the change in progress, which the device's report then continues. */

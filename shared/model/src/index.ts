@@ -32,6 +32,7 @@ export * from "./names.ts";
 export * from "./package.ts";
 export * from "./profile.ts";
 export * from "./rollout.ts";
+export * from "./rollout-record.ts";
 export * from "./setting.ts";
 export * from "./settings-state.ts";
 export * from "./states.ts";

@@ -1,5 +1,8 @@
 import { z } from "zod";
+import { Fact } from "./event.ts";
+import { HistoryEntry } from "./history.ts";
 import { Instant } from "./names.ts";
+import { Census, Rollout } from "./rollout-record.ts";
 
 export const ManifestEntry = z.object({
   name: z.string(),
@@ -9,12 +12,27 @@ export const ManifestEntry = z.object({
 });
 export type ManifestEntry = z.infer<typeof ManifestEntry>;
 
-/** The one document that says which profile revisions are in force. */
+/** An event that waits in the manifest. `own` marks what Muster did by a profile's rules, which is audited. */
+export const RolloutNotice = z.object({
+  id: z.string(),
+  profile: z.string(),
+  at: Instant,
+  fact: Fact,
+  own: z.boolean(),
+});
+export type RolloutNotice = z.infer<typeof RolloutNotice>;
+
+/** The one document that says which profile revisions are in force, and how far each has been let go. */
 export const Manifest = z.object({
   revision: z.number(),
   profiles: z.array(ManifestEntry),
   /** Revisions that have not reached every device yet, and the profile revisions whose targets they concern. */
   unfinished: z.array(z.object({ revision: z.number(), hashes: z.array(z.string()), at: Instant })),
+  /** By profile name. A profile that has not changed since format 1 has none. */
+  rollouts: z.array(Rollout).optional(),
+  /** What waits to be copied to the event log, and to the history. */
+  notices: z.array(RolloutNotice).optional(),
+  past: z.array(HistoryEntry).optional(),
 });
 export type Manifest = z.infer<typeof Manifest>;
 
@@ -24,6 +42,17 @@ export type WalkCursor = z.infer<typeof WalkCursor>;
 
 export const FanOut = z.object({ cursor: WalkCursor, visited: z.int(), movedAt: Instant });
 export type FanOut = z.infer<typeof FanOut>;
+
+/** Where the gate is with a rollout. It holds only while the rollout's `changedIn` is the same. */
+export const GateProgress = z.object({
+  changedIn: z.int(),
+  cursor: WalkCursor,
+  census: Census.optional(),
+  nextAt: Instant,
+  /** A message that comes before this is a second one, and is dropped. */
+  notBefore: Instant,
+});
+export type GateProgress = z.infer<typeof GateProgress>;
 
 export const ProfileChange = z.object({
   name: z.string(),
@@ -68,6 +97,8 @@ export const DryRun = z.object({
   inForce: z.array(z.string()),
   touched: z.array(z.string()),
   candidates: z.array(z.string()),
+  /** Profiles whose rollouts, begun earlier, are no effect of this apply. */
+  underWay: z.array(z.string()).optional(),
   cursor: WalkCursor,
 });
 export type DryRun = z.infer<typeof DryRun>;

@@ -14,15 +14,15 @@ export const DeviceQueue = z.enum([
 ]);
 export type DeviceQueue = z.infer<typeof DeviceQueue>;
 
-/** The key of `fanout` is a manifest revision, and that of `dryrun` a plan id. */
-export const QueueName = z.enum([...DeviceQueue.options, "fanout", "dryrun"]);
+/** The key of `fanout` is a manifest revision, that of `dryrun` a plan id, and that of `rollouts` a profile. */
+export const QueueName = z.enum([...DeviceQueue.options, "fanout", "dryrun", "rollouts"]);
 export type QueueName = z.infer<typeof QueueName>;
 
 /** A message says what to look at. The handler reads the rest. */
 export const Message = z.object({
   /** Also the session: messages with one key are handled one at a time, in order. */
   key: z.string().min(1),
-  /** The least revision of the device's record that the handler must see. */
+  /** The least revision of the device's record, or of the manifest, that the handler must see. */
   revision: z.number().optional(),
   /** The W3C `traceparent` of the change that caused it. */
   trace: z.string().optional(),

@@ -1,6 +1,6 @@
 import { z } from "zod";
 
-export const RolloutLimits = { stages: 20, waitSeconds: 30 * 86_400 } as const;
+export const RolloutLimits = { stages: 20, waitSeconds: 30 * 86_400, superseded: 100 } as const;
 
 const Percent = z.number().gt(0).max(100);
 
@@ -25,7 +25,9 @@ export const RolloutPolicy = z.strictObject({
     .min(1)
     .max(RolloutLimits.waitSeconds)
     .optional()
-    .describe("How long a stage waits for an offline device before it leaves it out of the count."),
+    .describe(
+      "How long a stage waits for an offline device before it leaves it out of the count. Default: 8 hours.",
+    ),
   approve: z.boolean().optional().describe("Each stage after the first waits for `promote`."),
   rollback: z.boolean().optional().describe("Roll back on a halt."),
 });
@@ -71,6 +73,12 @@ export const RolloutView = z.object({
   waitingFor: z.enum(["counting", "devices", "soak", "approval"]).optional(),
   until: z.string().optional().describe("When the soak ends."),
   reason: z.string().optional().describe("Why it is paused, halted or rolled back."),
+  restored: z
+    .object({ revision: z.int(), restores: z.int().optional() })
+    .optional()
+    .describe(
+      "The revision that the rollback made, and the one that it copies. With none, the profile went.",
+    ),
   policy: RolloutPolicy.optional(),
   stages: z.array(StageView),
   startedAt: z.string(),

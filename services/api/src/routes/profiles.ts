@@ -45,14 +45,14 @@ export const profileRoutes = [
     maxBodyBytes: MAX_PROFILES_BYTES,
     response: ApplyResult,
     errors: REFUSED,
-    handle: (context, { body }) => apply(context, editOf(body)),
+    handle: (context, { body, caller }) => apply(context, editOf(body), caller.name),
   }),
 
   route({
     id: "getRevision",
     method: "GET",
     path: "/v1/revisions/{revision}",
-    summary: "Ask whether an apply has reached every device's record",
+    summary: "Ask whether an apply has reached every device's record, or those of its first stage",
     role: "viewer",
     response: Revision,
     errors: { 404: "No apply has had this revision." },
@@ -61,7 +61,18 @@ export const profileRoutes = [
       const revision = /^\d{1,15}$/.test(param("revision")) ? Number(param("revision")) : Infinity;
       if (revision > manifest.revision)
         throw new ApiError(404, `the latest revision is ${manifest.revision}`);
-      return { revision, planned: manifest.unfinished.every((entry) => entry.revision > revision) };
+
+      const opening = manifest.rollouts?.some(
+        ({ state, startedIn, stages }) =>
+          state === "running" &&
+          startedIn === revision &&
+          stages.length <= 1 &&
+          stages[0]?.filledAt === undefined,
+      );
+      return {
+        revision,
+        planned: !opening && manifest.unfinished.every((entry) => entry.revision > revision),
+      };
     },
   }),
 
@@ -138,9 +149,9 @@ export const profileRoutes = [
     role: "operator",
     response: ApplyResult,
     errors: NO_SUCH_PROFILE,
-    async handle(context, { param }) {
+    async handle(context, { param, caller }) {
       const entry = await entryNamed(context.store, param("name"));
-      return apply(context, { profiles: [], removes: (name) => name === entry.name });
+      return apply(context, { profiles: [], removes: (name) => name === entry.name }, caller.name);
     },
   }),
 ];

@@ -1,0 +1,62 @@
+import type { Admission, DeviceRecord, RevisionRef, Rollout } from "@muster/model";
+import { isInLastStage, rankOf } from "./stages.ts";
+
+type Device = Pick<DeviceRecord, "id" | "createdAt" | "plan">;
+
+/** What a revision asks of the device in hand. Undefined when it does not target the device. */
+export type RevisionTest = (hash: string) => { effect: string | undefined } | undefined;
+
+/** `untouched`: the change makes no difference to the device, so it is in no stage and proves nothing. */
+export type Reach = "untouched" | "waiting" | "reached";
+
+export interface Assignment {
+  hash: string | undefined;
+  admission: Admission | undefined;
+}
+
+/** Every revision that a device may have while the rollout is under way. */
+export const revisionsOf = (rollout: Rollout): RevisionRef[] => [
+  rollout,
+  ...rollout.superseded,
+  ...(rollout.base ? [rollout.base] : []),
+];
+
+/** The revision that a stage gave the device, in this rollout or in one that it superseded. */
+function heldBy({ plan }: Device, rollout: Rollout, test: RevisionTest) {
+  const admission = plan.admissions?.find(({ profile }) => profile === rollout.profile);
+  const given = [rollout, ...rollout.superseded].find(({ revision }) => revision === admission?.revision);
+  const targeted = given && revisionsOf(rollout).some(({ hash }) => hash !== undefined && test(hash));
+  return targeted ? { admission, given } : undefined;
+}
+
+export function reachOf(device: Device, rollout: Rollout, test: RevisionTest): Reach {
+  const held = heldBy(device, rollout, test);
+  if (held) return held.given === rollout ? "reached" : "waiting";
+
+  const effectOf = (hash: string | undefined) => (hash === undefined ? undefined : test(hash)?.effect);
+  return effectOf(rollout.base?.hash) === effectOf(rollout.hash) ? "untouched" : "waiting";
+}
+
+/** The revision that a device is to have while a rollout is under way. */
+export function assign(device: Device, rollout: Rollout, test: RevisionTest, now: number): Assignment {
+  const ifTargeted = (hash: string | undefined) => (hash !== undefined && test(hash) ? hash : undefined);
+
+  if (reachOf(device, rollout, test) === "waiting" && isTaken(device, rollout)) {
+    const { profile, revision, stages, hash } = rollout;
+    return { hash: ifTargeted(hash), admission: { profile, revision, stage: stages.length, at: now } };
+  }
+
+  const held = heldBy(device, rollout, test);
+  return { hash: ifTargeted((held?.given ?? rollout.base)?.hash), admission: held?.admission };
+}
+
+// Only the last stage takes devices that its census did not count. Otherwise newcomers could swell a canary.
+function isTaken({ id, createdAt }: Device, rollout: Rollout): boolean {
+  const { state, phase, profile } = rollout;
+  if (state !== "running") return false;
+  if (isInLastStage(rollout)) return true;
+  if (phase.name !== "filling" || createdAt > phase.countedAt) return false;
+
+  const rank = rankOf(profile, id);
+  return Array.isArray(phase.takes) ? phase.takes.includes(rank) : rank <= phase.takes;
+}

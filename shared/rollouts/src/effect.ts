@@ -1,0 +1,18 @@
+import { type Channel, digest, type Profile } from "@muster/model";
+
+/** Equal for two revisions that ask the same of a channel's devices. Undefined for one that asks nothing. */
+export function effectOn(channel: Channel, profile: Profile): string | undefined {
+  const { name: _name, target: _target, rollout: _rollout, priority, ...all } = profile;
+  const {
+    dmClient: _dmClient,
+    settings: _settings,
+    declared: _declared,
+    applicationControl: _wdac,
+    ...twin
+  } = all;
+
+  const asked = Object.entries(channel === "twin" ? twin : all).filter(([, value]) =>
+    Array.isArray(value) ? value.length > 0 : value !== undefined,
+  );
+  return asked.length > 0 ? digest([priority, Object.fromEntries(asked)]) : undefined;
+}
