@@ -131,6 +131,10 @@ test("a busy account is a pause, for every call", async () => {
 
 test("the check names a wrong key, a missing container and an outage", async () => {
   await withKey().check();
+  const connection = { kind: "string", connectionString: azurite.connectionString };
+  await expect(azureBlobs({ connection, otherContainers: ["absent"] }).check()).rejects.toThrow(
+    /Container absent/,
+  );
   const { blobs: wrongKey } = await refusing(403, "AuthenticationFailed");
   await expect(wrongKey.check()).rejects.toThrow(/was refused \(403 AuthenticationFailed/);
   await expect(wrongKey.stat(name)).rejects.toThrow(/was refused \(403/);

@@ -68,8 +68,8 @@ function openFleet(settings: Settings | MdmAppSettings, options: AzureOptions) {
   );
   const queues = open(serviceBus.name, () => serviceBusQueues({ connection: connect(serviceBus), log }));
 
-  const openPackages = (setting: ServiceSetting) =>
-    open(setting.name, () => azureBlobs({ connection: connect(setting) }));
+  const openPackages = (setting: ServiceSetting, otherContainers: string[] = []) =>
+    open(setting.name, () => azureBlobs({ connection: connect(setting), otherContainers }));
   // The vault is not among the checked adapters: the workers may read only this one secret of it.
   const openUploads = ({ account, keyVaultUrl: url }: UploadsSettings) =>
     open(account.name, () =>
@@ -101,9 +101,7 @@ export function openAzure(settings: Settings, options: AzureOptions): Azure {
   const hub = open(connection.name, () =>
     boundHub(iotHub({ connection: connect(connection), tier, units, store, log }), store),
   );
-  const packages = openPackages(settings.packages);
-  if (settings.uploads)
-    open(settings.packages.name, () => ({ check: () => packages.checkContainer(LOG_CONTAINER) }));
+  const packages = openPackages(settings.packages, settings.uploads ? [LOG_CONTAINER] : []);
 
   const changes =
     eventHubs &&

@@ -16,15 +16,20 @@ const CONCURRENT_BLOCKS = 4;
 
 export interface AzureBlobsOptions {
   connection: Connection;
+  /** What `check` requires besides the packages. */
+  otherContainers?: string[];
   now?: () => number;
 }
 
 export interface AzureBlobs extends Blobs {
-  checkContainer(container: string): Promise<void>;
   check(): Promise<void>;
 }
 
-export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): AzureBlobs {
+export function azureBlobs({
+  connection,
+  otherContainers = [],
+  now = Date.now,
+}: AzureBlobsOptions): AzureBlobs {
   const service = serviceOf(connection);
   const signer = signerOf(service, connection, now);
   const endpoint = service.url.replace(/\/+$/, "");
@@ -63,7 +68,6 @@ export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): A
 
   return {
     endpoint,
-    checkContainer,
     readAccess,
 
     async stat(name) {
@@ -111,7 +115,7 @@ export function azureBlobs({ connection, now = Date.now }: AzureBlobsOptions): A
     uploadUrl: (name, until) => signedUrl(name, BlobSASPermissions.from({ write: true }), until),
 
     async check() {
-      await checkContainer(PACKAGE_CONTAINER);
+      for (const container of [PACKAGE_CONTAINER, ...otherContainers]) await checkContainer(container);
       // Signing takes a role of its own, and the first device to need it is too late to find that out.
       await readAccess(PACKAGE_CONTAINER, now());
     },
