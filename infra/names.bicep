@@ -50,6 +50,7 @@ var containerNames = [
   'catalogs'
   'events'
   'cursors'
+  'insights'
   'throttles'
   'bindings'
 ]

@@ -10,8 +10,10 @@ import { contentRoutes } from "./routes/contents.ts";
 import { deadLetterRoutes } from "./routes/dead-letters.ts";
 import { deviceRoutes } from "./routes/devices.ts";
 import { enrollmentRoutes } from "./routes/enrollment.ts";
+import { eventRoutes } from "./routes/events.ts";
 import { fileRoutes } from "./routes/files.ts";
 import { importRoutes } from "./routes/import.ts";
+import { insightRoutes } from "./routes/insights.ts";
 import { jobRoutes } from "./routes/jobs.ts";
 import { logRoutes } from "./routes/logs.ts";
 import { profileRoutes } from "./routes/profiles.ts";
@@ -21,6 +23,7 @@ import { twinRoutes } from "./routes/twins.ts";
 
 const routes = [
   ...deviceRoutes,
+  ...insightRoutes,
   ...twinRoutes,
   ...jobRoutes,
   ...logRoutes,
@@ -33,6 +36,7 @@ const routes = [
   ...enrollmentRoutes,
   ...secretRoutes,
   ...catalogRoutes,
+  ...eventRoutes,
 ];
 
 export interface ApiOptions {
@@ -49,7 +53,14 @@ export function api(
   ports: Ports,
   { authenticate, ca, mdmUrl, secrets }: ApiOptions,
 ): (request: Request) => Promise<Response> {
-  const context: Context = { ...ports, ca, mdmUrl, secrets, newFileLookup: fileLookups(ports.packages) };
+  const context: Context = {
+    ...ports,
+    authenticate,
+    ca,
+    mdmUrl,
+    secrets,
+    newFileLookup: fileLookups(ports.packages),
+  };
   const app = new Hono<{ Variables: { caller: Caller } }>();
   const honoPath = (path: string) => path.replaceAll(/\{(\w+)\}/g, ":$1");
 

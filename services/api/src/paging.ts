@@ -17,11 +17,14 @@ export function positionOf({ cursor }: PageQuery): string | undefined {
   throw refusal(400, [{ path: "cursor", message: "this is not the `next` of a page" }]);
 }
 
+export const cursorAt = (position: string | undefined): string | null =>
+  position === undefined ? null : Buffer.from(position).toString("base64url");
+
 /** `found` holds one more than the limit when there is a next page. */
 export function pageFrom<T>(found: T[], limit: number, position: (last: T) => string): Page<T> {
   const items = found.slice(0, limit);
   const last = found.length > limit ? items.at(-1) : undefined;
-  return { items, next: last === undefined ? null : Buffer.from(position(last)).toString("base64url") };
+  return { items, next: cursorAt(last === undefined ? undefined : position(last)) };
 }
 
 export async function queryPage<T, View>(

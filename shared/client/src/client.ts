@@ -36,6 +36,7 @@ import {
   Upload,
 } from "@muster/model";
 import { type ClientOptions, createHttp, RETRY_DELAY_MS, route, type Schema } from "./http.ts";
+import { insightCalls } from "./insights.ts";
 import { type LocalFile, putBlob } from "./upload.ts";
 
 export type PageRequest = { limit?: number; cursor?: string };
@@ -46,6 +47,10 @@ export type DeviceFilter = {
   profile?: string;
   /** Each is `path=value`. A device must match all of them. */
   tag?: string[];
+  /** A part of the id, or of an MDM device's name. A short or empty page may then have a `next`. */
+  q?: string;
+  /** The id of a group of failures. */
+  cause?: string;
 };
 
 export type JobFilter = { device?: string; state?: Status["state"] };
@@ -67,11 +72,13 @@ const LONG_CALL_MS = 300_000;
 export type Client = ReturnType<typeof createClient>;
 
 export function createClient(options: ClientOptions) {
-  const { base, read, write, download } = createHttp(options);
+  const http = createHttp(options);
+  const { base, read, write, download } = http;
 
   return {
     url: base.href.replace(/\/$/, ""),
 
+    ...insightCalls(http),
     summary: () => read(Summary, "GET", "summary"),
     /** The PEM that devices must trust. Null when the hub's certificate is publicly trusted. */
     certificateAuthority: async () => (await read(DeviceAccess, "GET", "ca")).pem,

@@ -1,6 +1,7 @@
 import type {
   Authorities,
   CatalogPointer,
+  ComplianceSample,
   DeviceRecord,
   DryRun,
   EnrollmentToken,
@@ -17,8 +18,10 @@ import type {
 } from "@muster/model";
 import type { Collection, IndexEntry } from "@muster/ports";
 import { standingOf } from "@muster/rollouts";
+import { type Cause, causesOf } from "./causes.ts";
 import { stateOf, stateOfItems } from "./device-state.ts";
 import { eventCursors, eventSegments } from "./event-segments.ts";
+import { searchTerms } from "./search-terms.ts";
 import { Term, tagTerms } from "./terms.ts";
 
 const DAY_MS = 86_400_000;
@@ -54,6 +57,7 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
   const standings = admissions.map((each) => Term.standing(each, standingOf(record, each)));
   // The gate looks for pending MDM devices that have fallen silent.
   const atWork = record.mdm ? standings.filter((standing) => standing.endsWith(":pending")) : [];
+  const causes = causesOf(record).map(({ id }) => Term.cause(id));
   return {
     terms: [
       Term.live,
@@ -63,11 +67,14 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
       ...tagTerms(record.twin.tags),
       ...hardware,
       ...atWork,
+      ...(causes.length > 0 ? [Term.troubled, ...causes] : []),
+      ...searchTerms(record),
     ],
     tallies: [
       state,
       ...authority,
       ...standings,
+      ...causes,
       ...names.map((name) => Term.profileState(name, stateIn(name))),
     ],
     dueAt,
@@ -156,6 +163,17 @@ export const catalogs = collection<CatalogPointer>("catalogs");
 /** The pieces of compiled catalogs, kept beside their pointer. They never change. */
 export const catalogParts = collection<{ base64: string }>(catalogs.name);
 
+/** One document for each range of compliance over time. */
+export const trends = collection<{ samples: ComplianceSample[] }>("insights");
+
+/** One document, `causes`: the commonest causes of failure, and the last device that the walk for them read. */
+export const causeLists = collection<{ causes: Cause[]; after?: string | undefined }>(trends.name);
+
+/** One document, `reindex`: how far stored devices have been given the index entries of `version`. */
+export const reindexings = collection<{ version: number; walk: number; after?: string | undefined }>(
+  trends.name,
+);
+
 /** Every collection, for a back end that must declare them. */
 export const collectionNames = [
   devices,
@@ -178,6 +196,7 @@ export const collectionNames = [
   attempts,
   catalogs,
   logFiles,
+  trends,
   eventSegments,
   eventCursors,
 ].map(({ name }) => name);

@@ -1,8 +1,10 @@
 // The documents that services share, and the rules for changing them through the ports.
 
 export { type AttemptLimiter, AttemptLimits, attemptLimiter } from "./attempts.ts";
+export * from "./audit-log.ts";
 export { changeAuthorities, nextAuthorityId, readAuthorities } from "./authorities.ts";
 export { type CatalogReader, catalogReader, catalogSummary, storeCatalog } from "./catalog.ts";
+export { causesOf } from "./causes.ts";
 export * from "./collections.ts";
 export { collectorStep, withCollectors } from "./collector-step.ts";
 export { createOnce, retryConflicts, unlessConflict } from "./conflicts.ts";
@@ -18,10 +20,13 @@ export {
   newTokenSecret,
   tokenState,
 } from "./enrollment-tokens.ts";
-export { findHistory, keepHistory, listHistory } from "./history.ts";
 export { appendEvents, type EventPorts, onAppend } from "./event-append.ts";
 export * from "./event-reading.ts";
 export * from "./event-segments.ts";
+export { type EventFilter, passes, readTimeline } from "./event-timeline.ts";
+export { gatherCauses, listFailures } from "./failures.ts";
+export { type FoundDevices, findDevices } from "./find-devices.ts";
+export { findHistory, keepHistory, listHistory } from "./history.ts";
 export { type DmCredential, dmCredentials, type KeyRing, keyRing } from "./keys.ts";
 export { fromLinkedView, isLinkedCertificate, linkedView } from "./linked-view.ts";
 export {
@@ -44,6 +49,7 @@ export {
 export { type ProfileReader, profileReader } from "./profile-reader.ts";
 export { holdsSecret, PROFILE_SECRET_RULE, profileSecretName } from "./profile-secrets.ts";
 export { confirmReenrollment } from "./reenrollment.ts";
+export { isIndexed, reindexDevices } from "./reindex.ts";
 export { announce, countStages, gateId, hasNotices, NOTICES_KEY } from "./rollouts.ts";
 export { type FileLookup, fileLookups, inspectBlob, packageBlob } from "./stored-files.ts";
 export {
@@ -55,4 +61,5 @@ export {
   testerOf,
 } from "./targeting.ts";
 export { Term, tagTerms } from "./terms.ts";
+export { readTrend, sampleCompliance } from "./trend.ts";
 export { adopt, findTwin, forget, withTwin } from "./twin-updates.ts";

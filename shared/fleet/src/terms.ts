@@ -23,6 +23,11 @@ export const Term = {
   profileState: (name: string, state: DeviceState) => `profile:${name}:${state}`,
   standing: ({ profile, revision, stage }: Omit<Admission, "at">, standing: Standing) =>
     `rollout:${profile}:${revision}:${stage}:${standing}`,
+  /** Devices with an item that has failed or is in conflict. */
+  troubled: "troubled",
+  cause: (id: string) => `cause:${id}`,
+  /** Three characters of a device's id or name, in lower case. It is short because a device has many. */
+  gram: (characters: string) => `~${characters}`,
   tag(path: string, value: string) {
     const pair = JSON.stringify([path, value]);
     return `tag:${pair.length > 200 ? digest(pair) : pair}`;

@@ -1,6 +1,35 @@
 import { z } from "zod";
 import { Summary } from "./api.ts";
+import { ProfileName } from "./names.ts";
+import { ProfileLimits } from "./profile.ts";
 import { Channel, DeviceState, ItemView } from "./states.ts";
+
+/** A device must match all that are given. */
+export const DeviceFilter = z.object({
+  state: DeviceState.optional(),
+  channel: Channel.optional(),
+  profile: ProfileName.optional(),
+  tag: z
+    .array(z.string().regex(/^[^=]+=/, "write a tag filter as path=value"))
+    .max(ProfileLimits.targetTags)
+    .optional()
+    .describe("path=value. All must match."),
+  q: z
+    .string()
+    .trim()
+    .max(128)
+    .optional()
+    .describe(
+      "A part of the id, or of an MDM device's name, in any letter case. " +
+        "A page may then be short or empty, and still have a `next`.",
+    ),
+  cause: z
+    .string()
+    .regex(/^[0-9a-f]{24}$/, "a cause is the id of a group of failures: 24 hex digits")
+    .optional()
+    .describe("The id of a group of failures."),
+});
+export type DeviceFilter = z.infer<typeof DeviceFilter>;
 
 export const ComplianceSample = Summary.extend({ time: z.string() });
 export type ComplianceSample = z.infer<typeof ComplianceSample>;
@@ -22,7 +51,7 @@ export const FailureGroup = z.object({
   kind: ItemView.shape.kind,
   key: z.string(),
   state: z.enum(["failed", "conflict"]),
-  reason: z.string(),
+  reason: z.string().describe("What differs from device to device is written as …"),
   profiles: z.array(z.string()),
   devices: z.int(),
 });

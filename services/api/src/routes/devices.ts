@@ -2,6 +2,7 @@ import {
   adopt,
   countStates,
   devices,
+  findDevices,
   forget,
   isLive,
   type StoredDevice,
@@ -10,22 +11,19 @@ import {
   upsertDevice,
 } from "@muster/fleet";
 import {
-  Channel,
   DeviceCredentials,
+  DeviceFilter,
   DeviceId,
-  DeviceState,
   DeviceView,
   MdmPath,
   NewDevice,
-  ProfileLimits,
-  ProfileName,
   pageOf,
   Summary,
 } from "@muster/model";
 import { isHubError, type Store } from "@muster/ports";
 import { z } from "zod";
 import { viewOf, warningsOf } from "../device-view.ts";
-import { PageQuery, queryPage } from "../paging.ts";
+import { cursorAt, PageQuery, positionOf } from "../paging.ts";
 import { ApiError } from "../problems.ts";
 import { route } from "../route.ts";
 
@@ -35,13 +33,6 @@ export async function liveDevice(store: Store, id: string): Promise<StoredDevice
   const stored = DeviceId.safeParse(id).success ? await store.get(devices, id) : undefined;
   if (stored && isLive(stored.value)) return stored;
   throw new ApiError(404, `there is no device ${JSON.stringify(id.slice(0, 128))}`);
-}
-
-const TagFilter = z.string().regex(/^[^=]+=/, "write a tag filter as path=value");
-
-function tagTerm(filter: string): string {
-  const split = filter.indexOf("=");
-  return Term.tag(filter.slice(0, split), filter.slice(split + 1));
 }
 
 export const deviceRoutes = [
@@ -78,27 +69,14 @@ export const deviceRoutes = [
     path: "/v1/devices",
     summary: "List devices, by id",
     role: "viewer",
-    query: PageQuery.extend({
-      state: DeviceState.optional(),
-      channel: Channel.optional(),
-      profile: ProfileName.optional(),
-      tag: z
-        .array(TagFilter)
-        .max(ProfileLimits.targetTags)
-        .optional()
-        .describe("path=value. All must match."),
-    }),
+    query: PageQuery.extend(DeviceFilter.shape),
     response: pageOf(DeviceView),
-    handle({ store }, { query }) {
-      const { state, channel, profile, tag = [] } = query;
-      const states = state ? [Term.state(state)] : [];
-      const groups = [...tag.map(tagTerm), ...(profile ? [Term.profile(profile)] : [])];
-
-      // Most devices are compliant, and few are anything else.
-      const terms = state === "compliant" ? [...groups, ...states] : [...states, ...groups];
-      if (channel === "mdm") terms.unshift(Term.channel(channel));
-      else if (channel || terms.length === 0) terms.push(channel ? Term.channel(channel) : Term.live);
-      return queryPage(store, devices, { ...query, terms }, viewOf);
+    async handle({ store }, { query }) {
+      const { records, after } = await findDevices(store, query, {
+        after: positionOf(query),
+        limit: query.limit,
+      });
+      return { items: records.map(viewOf), next: cursorAt(after) };
     },
   }),
 

@@ -7,7 +7,7 @@ import { planner } from "@muster/planner";
 import { policyWorker } from "@muster/policy-worker";
 import type { ChangeStream, Consumer, Ports, QueueHandler, Queues } from "@muster/ports";
 import { reporter } from "@muster/reporter";
-import { SWEEP_INTERVAL_MS, sweep } from "@muster/sweep";
+import { SWEEP_INTERVAL_MS, sweep, sweepAtStart } from "@muster/sweep";
 import type { Metrics } from "@muster/telemetry";
 
 export interface Sources {
@@ -45,7 +45,7 @@ export function runServices(
     ...QueueName.options.map((queue) =>
       sources.queues.consume(queue, metrics?.handler(queue, handlers[queue]) ?? handlers[queue]),
     ),
-    repeat(sweep(ports, logRetentionMs), SWEEP_INTERVAL_MS),
+    repeat(sweepAtStart(ports), sweep(ports, logRetentionMs), SWEEP_INTERVAL_MS),
   ];
   return {
     async close() {
@@ -54,13 +54,15 @@ export function runServices(
   };
 }
 
-function repeat(round: () => Promise<void>, pauseMs: number): Consumer {
+function repeat(first: () => Promise<void>, round: () => Promise<void>, pauseMs: number): Consumer {
   let running: Promise<void> | undefined;
-  const timer = setInterval(() => {
-    running ??= round().finally(() => {
+  const run = (work: () => Promise<void>) => {
+    running ??= work().finally(() => {
       running = undefined;
     });
-  }, pauseMs);
+  };
+  run(first);
+  const timer = setInterval(run, pauseMs, round);
 
   return {
     async close() {
