@@ -21,7 +21,10 @@ export function adminToken(secret: string): Authenticate {
     timingSafeEqual(hash(token), expected) ? { name: "admin", role: "admin" } : undefined;
 }
 
-export async function identify(request: Request, authenticate: Authenticate): Promise<Caller> {
+export async function identify(
+  request: Pick<Request, "headers">,
+  authenticate: Authenticate,
+): Promise<Caller> {
   const token = /^Bearer +(\S+) *$/i.exec(request.headers.get("Authorization") ?? "")?.[1];
   const caller = token === undefined ? undefined : await authenticate(token);
   if (caller) return caller;

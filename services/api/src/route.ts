@@ -1,12 +1,13 @@
 import type { FileLookup } from "@muster/fleet";
 import type { Ports, Secrets } from "@muster/ports";
 import { z } from "zod";
-import type { Caller, Role } from "./auth.ts";
+import type { Authenticate, Caller, Role } from "./auth.ts";
 import { MAX_BODY_BYTES, readJson } from "./body.ts";
 import { type Content, contentResponse } from "./content.ts";
 import { parseOrRefuse, refusal } from "./problems.ts";
 
 export interface Context extends Ports {
+  authenticate: Authenticate;
   newFileLookup(): FileLookup;
   /** The certificate that devices must trust, when the hub's is not from a public authority. */
   ca: string | undefined;

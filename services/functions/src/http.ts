@@ -25,6 +25,10 @@ async function answer(fetch: Fetch, { url, method, headers, body }: HttpRequest)
   if (response.headers.has("Content-Length"))
     return { status, headers: response.headers, body: response.body };
 
+  // Events must go out as they come.
+  if (response.headers.get("Content-Type") === "text/event-stream")
+    return { status, headers: response.headers, body: response.body };
+
   // The host computes no length, and would send the response in chunks.
   const bytes = Buffer.from(await response.arrayBuffer());
   const withLength = new Headers(response.headers);

@@ -1,4 +1,4 @@
-// The reporter makes outcomes visible: it publishes jobs, and keeps each twin's `tags.muster` true.
+// The reporter makes outcomes visible: it publishes jobs and events, and keeps each twin's `tags.muster` true.
 import { handleDevice } from "@muster/fleet";
 import type { QueueHandler } from "@muster/ports";
 import { type ReporterPorts, report } from "./report.ts";

@@ -1,4 +1,5 @@
 import {
+  appendEvents,
   type FleetPorts,
   finished,
   isLive,
@@ -10,20 +11,26 @@ import {
 import { at, type DeviceRecord, isOpen, isPublished, type JsonObject, type Twin } from "@muster/model";
 import { type Hub, ThrottledError } from "@muster/ports";
 import { foldWrite, replacing } from "@muster/twin";
+import { inOrder, jobNotice } from "./job-events.ts";
 import { type Publication, publishJob } from "./publish-job.ts";
 
 export type ReporterPorts = FleetPorts & { hub: Pick<Hub, "patchTwin"> };
 
-/** Publishes a device's jobs, and writes `tags.muster` if its summary has changed. */
+/** Publishes a device's jobs and events, and writes `tags.muster` if its summary has changed. */
 export async function report(ports: ReporterPorts, start: StoredDevice): Promise<StoredDevice> {
-  const { store, now } = ports;
-  const unpublished = start.value.jobs.filter((live) => !isPublished(live));
-  const [tagged, publications] = await Promise.all([
+  const { now } = ports;
+  // What succeeds is noted even if the other part fails, or every retry would repeat it.
+  const [tagging, publishing] = await Promise.allSettled([
     writeSummary(ports, start.value),
-    Promise.all(unpublished.map(async (live) => [live.job.id, await publishJob(store, live)] as const)),
+    publish(ports, start.value),
   ]);
+  if (tagging.status === "rejected" && publishing.status === "rejected") throw tagging.reason;
 
-  return updateDevice(ports, start, (before) => {
+  const failure = [tagging, publishing].find((part) => part.status === "rejected");
+  const tagged = tagging.status === "fulfilled" ? tagging.value : { waitMs: 0 };
+  const { publications = [], logged = [] } = publishing.status === "fulfilled" ? publishing.value : {};
+
+  const stored = await updateDevice(ports, start, (before) => {
     const sameDevice = isLive(before) && before.createdAt === start.value.createdAt;
     const { record, wake } =
       tagged.twin && sameDevice
@@ -31,12 +38,31 @@ export async function report(ports: ReporterPorts, start: StoredDevice): Promise
         : { record: before, wake: [] };
 
     const next = withPublications(record, new Map(publications));
+    const told =
+      next.jobs.every(isPublished) && (next.events?.waiting ?? []).every(({ id }) => logged.includes(id));
     const tagAt = summaryDue(next, now()) ? now() + tagged.waitMs : undefined;
     return {
-      record: finished(next, "results", next.jobs.every(isPublished) ? tagAt : now()),
+      record: failure ? next : finished(next, "results", told ? tagAt : now()),
       wake: wake.filter((queue) => queue !== "results"),
+      logged,
     };
   });
+
+  if (failure) throw failure.reason;
+  return stored;
+}
+
+/** The jobs go first, so that whoever hears that one has ended can read that. */
+async function publish(ports: ReporterPorts, { jobs, events }: DeviceRecord) {
+  const unpublished = jobs.filter((live) => !isPublished(live));
+  const publications = await Promise.all(
+    unpublished.map(async (live) => [live.job.id, await publishJob(ports.store, live)] as const),
+  );
+
+  const waiting = events?.waiting ?? [];
+  const ended = unpublished.filter((live) => !isOpen(live)).map(({ job }) => jobNotice(job));
+  await appendEvents(ports, inOrder(waiting, ended));
+  return { publications, logged: waiting.map(({ id }) => id) };
 }
 
 // The write is not conditional: no one else's key is touched, and the twin it returns is compared again.

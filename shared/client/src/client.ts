@@ -35,6 +35,7 @@ import {
   type TwinPatch,
   Upload,
 } from "@muster/model";
+import { eventCalls } from "./events.ts";
 import { type ClientOptions, createHttp, RETRY_DELAY_MS, route, type Schema } from "./http.ts";
 import { insightCalls } from "./insights.ts";
 import { type LocalFile, putBlob } from "./upload.ts";
@@ -79,6 +80,7 @@ export function createClient(options: ClientOptions) {
     url: base.href.replace(/\/$/, ""),
 
     ...insightCalls(http),
+    ...eventCalls(http, options.retryDelayMs),
     summary: () => read(Summary, "GET", "summary"),
     /** The PEM that devices must trust. Null when the hub's certificate is publicly trusted. */
     certificateAuthority: async () => (await read(DeviceAccess, "GET", "ca")).pem,

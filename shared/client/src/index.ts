@@ -1,6 +1,7 @@
 // A typed client for Muster's HTTP API, on fetch.
 export { type Client, createClient, type DeviceFilter, type JobFilter, type PageRequest } from "./client.ts";
 export { ApiError, UnreachableError } from "./errors.ts";
+export type { EventFilter, EventStreamOptions, StreamedEvent } from "./events.ts";
 export { isTransient } from "./exchange.ts";
 export type { ClientOptions } from "./http.ts";
 export { collect } from "./pages.ts";

@@ -2,6 +2,7 @@ import type { DeviceQueue, DeviceRecord } from "@muster/model";
 import type { Ports, QueueSender, Stored } from "@muster/ports";
 import { devices } from "./collections.ts";
 import { retryConflicts } from "./conflicts.ts";
+import { eventsAfter } from "./device-events.ts";
 
 export type FleetPorts = Pick<Ports, "store" | "log" | "tracer" | "now"> & { queues: QueueSender };
 
@@ -11,6 +12,8 @@ export type StoredDevice = Stored<DeviceRecord>;
 export interface Update {
   record: DeviceRecord;
   wake: DeviceQueue[];
+  /** The ids of waiting events that are in the log now. */
+  logged?: string[];
 }
 
 type Decide<From> = (record: From) => Update | undefined | Promise<Update | undefined>;
@@ -30,7 +33,7 @@ export async function updateDevice(
 
 /** The same for a record that may not exist yet. `known` is what the caller last read. */
 export async function upsertDevice(
-  { store, queues, tracer, now }: FleetPorts,
+  { store, queues, log, tracer, now }: FleetPorts,
   id: string,
   known: StoredDevice | undefined,
   decide: Decide<DeviceRecord | undefined>,
@@ -46,7 +49,19 @@ export async function upsertDevice(
     const inProgress = update.wake.length + update.record.jobs.length > 0;
     const trace = inProgress ? (tracer.current() ?? update.record.trace) : undefined;
     const record = { ...update.record, work, trace, revision: (before?.value.revision ?? 0) + 1 };
-    return { stored: await store.put(devices, id, record, before?.etag), wake: [...new Set(update.wake)] };
+    const { events, dropped } = eventsAfter(before?.value, record, now(), update.logged);
+
+    const wake = new Set(update.wake);
+    // After the planner there is mostly more to tell, and its write comes by here too.
+    if (events.waiting.length > 0 && work.plan === undefined && (work.results ?? Infinity) > now()) {
+      work.results = now();
+      wake.add("results");
+    }
+
+    const stored = await store.put(devices, id, { ...record, events }, before?.etag);
+    if (dropped > 0)
+      log.warn({ deviceId: id, dropped }, "too many events of a device wait; some were dropped");
+    return { stored, wake: [...wake] };
   });
 
   const message = { key: id, revision: stored?.value.revision, trace: stored?.value.trace };

@@ -30,6 +30,12 @@ export interface EventBatch {
 /** The cursor before the first event that there ever was. Reading from it is `missed` once any has expired. */
 export const LOG_START = cursorAt(1);
 
+/** The cursor before the oldest event that is kept. */
+export async function logStart(store: Store): Promise<string> {
+  const [oldest] = await store.query(eventSegments, { terms: [], limit: 1 });
+  return oldest ? cursorAt(Number(oldest.id)) : LOG_START;
+}
+
 /** The cursor from which only events that are yet to come are read. */
 export async function logEnd(store: Store): Promise<string> {
   return cursorAt(await nextSegment(store));

@@ -2,6 +2,8 @@
 import { type EventSegment, subjectOf } from "@muster/model";
 import type { Collection, Store } from "@muster/ports";
 
+export const EVENT_RETENTION_MS = 7 * 86_400_000;
+
 export const EventTerm = {
   subject: (subject: string) => `subject:${subject}`,
   type: (type: string) => `type:${type}`,

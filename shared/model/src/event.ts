@@ -57,7 +57,9 @@ export const Fact = z.discriminatedUnion("type", [
   ),
 ]);
 export type Fact = z.infer<typeof Fact>;
-export type EventType = Fact["type"];
+
+export const EventType = z.enum(Fact.options.map(({ shape }) => shape.type.value));
+export type EventType = z.infer<typeof EventType>;
 
 export const Envelope = z.object({
   specversion: z.literal("1.0"),
@@ -75,6 +77,10 @@ export type MusterEvent = z.infer<typeof MusterEvent>;
 /** An event as it is stored. Its id must be the same whenever it is appended again. */
 export const Notice = z.object({ id: z.string(), at: Instant, fact: Fact });
 export type Notice = z.infer<typeof Notice>;
+
+/** In a device's record: the state that events last told of, and the events that are not in the log yet. */
+export const DeviceEvents = z.object({ state: DeviceState, waiting: z.array(Notice) });
+export type DeviceEvents = z.infer<typeof DeviceEvents>;
 
 /** The events of one write to the log. Segments count from 1 with no gap, and never change. */
 export const EventSegment = z.object({ at: Instant, notices: z.array(Notice) });

@@ -6,6 +6,7 @@ import type { Duplex } from "node:stream";
 import { setTimeout as delay } from "node:timers/promises";
 import type { SecureContextOptions, TlsOptions } from "node:tls";
 import { getRequestListener } from "@hono/node-server";
+import { endlessStreams } from "./endless-streams.ts";
 
 export type Fetch = (request: Request) => Promise<Response>;
 
@@ -25,9 +26,11 @@ export async function listenHttp(
   port: number,
   tls?: TlsOptions,
 ): Promise<Listener> {
-  const respond = getRequestListener((request, { incoming }) => fetch(request, incoming.socket), {
-    overrideGlobalObjects: false,
-  });
+  const streams = endlessStreams();
+  const respond = getRequestListener(
+    async (request, { incoming }) => streams.watch(await fetch(request, incoming.socket)),
+    { overrideGlobalObjects: false },
+  );
   const inHand = new Set<Promise<void>>();
   const listener = (request: IncomingMessage, response: ServerResponse) => {
     const ended = new Promise<void>((resolve) => response.once("close", resolve));
@@ -57,6 +60,7 @@ export async function listenHttp(
     },
     async close() {
       const closed = once(server.close(), "close");
+      streams.end();
       await Promise.race([Promise.all(inHand), delay(DRAIN_MS, undefined, { ref: false })]);
       for (const socket of sockets) socket.destroy();
       await closed;
