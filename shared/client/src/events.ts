@@ -102,7 +102,7 @@ function eventIn(data: string | undefined): MusterEvent | undefined {
 
   const value: unknown = JSON.parse(data);
   if (isEvent(value)) return value;
-  const { type } = Envelope.loose().safeParse(value).data ?? {};
+  const type = Envelope.loose().safeParse(value).data?.type;
   if (typeof type === "string" && !EventType.safeParse(type).success) return undefined;
   throw new Error("cannot read an event; is it a Muster server of this version?");
 }

@@ -44,7 +44,7 @@ export function eventsView(style: Style, events: MusterEvent[]): string[] {
   const rows = events.map((event) => [
     when(style, event.time),
     event.subject,
-    { text: shortType(event.type), colour: COLOURS[event.type] },
+    { text: shortType(event.type), colour: COLOURS[event.type] ?? "cyan" },
     detailOf(event),
   ]);
   return table(style, ["time", "subject", "event", "detail"], rows);
@@ -55,7 +55,7 @@ export function eventLine(style: Style, event: MusterEvent): string {
   return [
     style.paint("dim", event.time),
     style.paint(undefined, event.subject),
-    style.paint(COLOURS[event.type], shortType(event.type)),
+    style.paint(COLOURS[event.type] ?? "cyan", shortType(event.type)),
     style.paint(undefined, detailOf(event)),
   ].join(style.terminal ? "  " : "\t");
 }
