@@ -127,6 +127,8 @@ export async function startFleet() {
     ports: { ...plain, secrets },
     calls,
     faults,
+    load,
+    origin,
     sweep: sweep(ports),
     count: (method) => calls.filter((call) => call.method === method).length,
 
