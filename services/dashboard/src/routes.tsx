@@ -1,6 +1,7 @@
 import type { Role } from "@muster/model";
-import { Gauge, type LucideIcon } from "lucide-react";
+import { Gauge, type LucideIcon, MonitorSmartphone } from "lucide-react";
 import type { ReactNode } from "react";
+import { DevicesPage } from "./pages/devices/devices-page.tsx";
 import { FleetPage } from "./pages/fleet/fleet-page.tsx";
 
 export interface Route {
@@ -19,4 +20,9 @@ export interface Route {
 
 export const ROUTES: Route[] = [
   { path: "/", page: () => <FleetPage />, nav: { group: "Monitor", label: "Fleet", icon: Gauge, key: "f" } },
+  {
+    path: "/devices",
+    page: () => <DevicesPage />,
+    nav: { group: "Monitor", label: "Devices", icon: MonitorSmartphone, key: "d" },
+  },
 ];

@@ -1,12 +1,13 @@
-import { createParser } from "eventsource-parser";
 import { useEffect, useState } from "react";
 import { coalesce } from "./coalesce.ts";
-import { ApiError, HttpStatus, request } from "./http.ts";
+import { request } from "./http.ts";
 import { queryClient } from "./queries.ts";
 
 export type Liveness = "connecting" | "live" | "lost";
 
 const REST_MS = 1000;
+/** Three of the server's heartbeats. */
+const SILENCE_MS = 45_000;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 10_000;
 
@@ -18,33 +19,41 @@ const refresh = coalesce(async () => {
   if (underWay) refresh();
 }, REST_MS);
 
+/** Ends when the server ends the stream, and throws when it breaks or falls silent. */
+async function listen(signal: AbortSignal, onOpen: () => void): Promise<void> {
+  const silence = new AbortController();
+  const watch = () => setTimeout(() => silence.abort(), SILENCE_MS);
+  let timer = watch();
+  try {
+    // EventSource cannot send the token.
+    const response = await request("/v1/events", { signal: AbortSignal.any([signal, silence.signal]) });
+    onOpen();
+
+    // The stream opens with a heartbeat. The read that this causes covers all that was missed, so
+    // resuming from a cursor would only fetch events to throw away.
+    const reader = response.body?.getReader();
+    while ((await reader?.read())?.done === false) {
+      clearTimeout(timer);
+      timer = watch();
+      refresh();
+    }
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
 async function follow(signal: AbortSignal, report: (liveness: Liveness) => void): Promise<void> {
-  let cursor: string | undefined;
   let retryMs = FIRST_RETRY_MS;
+  function opened() {
+    report("live");
+    retryMs = FIRST_RETRY_MS;
+  }
 
   while (!signal.aborted) {
     try {
-      // EventSource cannot send the token.
-      const response = await request("/v1/events", {
-        signal,
-        headers: cursor ? { "last-event-id": cursor } : {},
-      });
-      report("live");
-      retryMs = FIRST_RETRY_MS;
-      refresh();
-
-      const parser = createParser({
-        onEvent({ id }) {
-          cursor = id ?? cursor;
-          refresh();
-        },
-      });
-      const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();
-      for (let part = await reader?.read(); part?.value; part = await reader?.read()) parser.feed(part.value);
-    } catch (error) {
+      await listen(signal, opened);
+    } catch {
       if (signal.aborted) return;
-      // The cursor may have expired.
-      if (error instanceof ApiError && error.status !== HttpStatus.unreachable) cursor = undefined;
       report("lost");
       retryMs = Math.min(2 * retryMs, LONGEST_RETRY_MS);
     }

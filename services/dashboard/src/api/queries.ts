@@ -8,6 +8,7 @@ import { credential } from "./token.ts";
 /** Some changes cause no event: a device connects, an item moves on, a token is made. */
 const REFRESH_MS = 15_000;
 const PAGE_SIZE = 50;
+const MOST_SKIPPED = 10;
 
 const mayPass = (error: Error) =>
   error instanceof ApiError && (error.status === HttpStatus.unreachable || error.status >= 500);
@@ -32,22 +33,35 @@ interface ReadOptions {
 }
 
 /** Reads a route and keeps it fresh. While another `query` of the same path loads, the old data stays. */
-export function useApi<T>(path: string, query?: Query, options: ReadOptions = {}) {
+export const useApi = <T>(path: string, query?: Query, options: ReadOptions = {}) =>
+  useRead(path, query, options, () => get<T>(path, query));
+
+function useRead<T>(path: string, query: Query | undefined, options: ReadOptions, read: () => Promise<T>) {
   const { enabled = true, live = true, refreshMs = REFRESH_MS } = options;
   return useQuery<T>({
     queryKey: [live ? "live" : "fixed", path, withQuery("", query)],
-    queryFn: () => get<T>(path, query),
+    queryFn: read,
     placeholderData: (previous, from) => (from?.queryKey[1] === path ? previous : undefined),
     enabled,
     ...(live ? { refetchInterval: refreshMs } : { staleTime: Number.POSITIVE_INFINITY }),
   });
 }
 
+/** A search looks at a bounded number of records for each page, so a page may be empty and not the last. */
+async function firstWithItems<T>(path: string, query: Query): Promise<Page<T>> {
+  let page = await get<Page<T>>(path, query);
+  for (let skipped = 0; page.items.length === 0 && page.next && skipped < MOST_SKIPPED; skipped++) {
+    page = await get<Page<T>>(path, { ...query, cursor: page.next });
+  }
+  return page;
+}
+
 /** A page of a list, whose cursor is in the address. A second list on a page names its own `…Cursor`. */
 export function useList<T>(path: string, query?: Query, options: ReadOptions & { param?: string } = {}) {
   const { param = "cursor" } = options;
   const cursor = useAddress().searchParams.get(param) ?? "";
-  const result = useApi<Page<T>>(path, { limit: PAGE_SIZE, ...query, cursor }, options);
+  const paged = { limit: PAGE_SIZE, ...query, cursor };
+  const result = useRead(path, paged, options, () => firstWithItems<T>(path, paged));
   return { result, cursor, param };
 }
 export type List<T> = ReturnType<typeof useList<T>>;

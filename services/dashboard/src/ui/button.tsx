@@ -1,6 +1,8 @@
 import type { Role } from "@muster/model";
+import { useMutation } from "@tanstack/react-query";
 import { Copy, LoaderCircle, type LucideIcon } from "lucide-react";
 import type { ComponentProps } from "react";
+import { download } from "../api/http.ts";
 import { useCan } from "../api/queries.ts";
 import { toast } from "./toast.tsx";
 
@@ -49,4 +51,12 @@ export function CopyButton({ text, label = "Copy" }: { text: string; label?: str
       {label}
     </Button>
   );
+}
+
+export function DownloadButton({ url, name, ...rest }: ButtonProps & { url: string; name: string }) {
+  const { mutate, isPending } = useMutation({
+    mutationFn: () => download(url, name),
+    onError: (error) => toast(error.message, "bad"),
+  });
+  return <Button busy={isPending} onClick={() => mutate()} {...rest} />;
 }

@@ -1,6 +1,6 @@
 // The parts that pages are made of.
 export { Badge, StateBadge, type Tone, toneOf } from "./badge.tsx";
-export { Button, CopyButton } from "./button.tsx";
+export { Button, CopyButton, DownloadButton } from "./button.tsx";
 export { Dialog } from "./dialog.tsx";
 export { Field, SearchBox, Segmented, Select, Toolbar } from "./fields.tsx";
 export { Card, Facts, Notice, Page, Tabs } from "./layout.tsx";

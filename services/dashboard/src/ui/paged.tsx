@@ -29,7 +29,12 @@ export function Paged<T>({ list: { result, cursor, param }, empty, children }: P
     go(next);
   }
 
-  const nothing = cursor || next ? <Empty title="Nothing on this page" /> : empty;
+  const nothing =
+    cursor || next ? (
+      <Empty title="Nothing on this page">{next && "There may be more on the next."}</Empty>
+    ) : (
+      empty
+    );
   return (
     <div ref={top} className="paged" aria-busy={isPlaceholderData}>
       <Loaded result={result}>{({ items }) => (items.length > 0 ? children(items) : nothing)}</Loaded>
