@@ -38,7 +38,10 @@ export function start(args: string[], { env, cwd = tmpdir(), entry = BUNDLE }: R
     code,
     ...output,
     /** Parsing all of stdout shows that it holds exactly one value. */
-    json: args.includes("--json") && output.stdout ? JSON.parse(output.stdout) : undefined,
+    json:
+      args.includes("--json") && !args.includes("--follow") && output.stdout
+        ? JSON.parse(output.stdout)
+        : undefined,
   }));
 
   /** The first line on stdout, parsed. */

@@ -6,7 +6,6 @@ import {
   digest,
   type Fact,
   type Item,
-  isOpen,
 } from "@muster/model";
 import { stateOf, stateOfItems } from "./device-state.ts";
 
@@ -113,15 +112,15 @@ function drifted(before: DeviceRecord, after: DeviceRecord): Item[] {
   if (repairs.length === 0) return [];
 
   const begun = repairs.filter(({ job }) => !before.jobs.some((old) => old.job.id === job.id));
-  // One job repairs all of a device's settings, and may be open already.
-  const settings = repairs.some((live) => live.job.kind === "setting" && isOpen(live));
   const earlier = new Map(before.items.map((item) => [`${item.kind} ${item.key}`, item]));
 
   return after.items.filter((item) => {
     const was = earlier.get(`${item.kind} ${item.key}`);
     if (was?.want !== item.want || was.state === "failed") return false;
-    if (settings && item.kind === "setting" && isInOrder(was) && !isInOrder(item))
-      return was.observed !== item.observed;
+
+    // One job repairs all of a device's settings, and may be open already.
+    const [causeWas, cause] = [before, after].map(({ mdm }) => mdm?.settings?.tracks[item.want]?.cause);
+    if (cause === "drift") return causeWas !== "drift" || (isInOrder(was) && !isInOrder(item));
     return begun.some(({ job }) => job.kind === item.kind && job.key === item.key);
   });
 }
