@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { createClient } from "@muster/client";
 import { QueueName } from "@muster/model";
 import { mqttConnection, TwinDevice } from "@muster/simulator";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { expectDashboardAt } from "../support/dashboard-files.ts";
 import { logScenario } from "./log-scenario.ts";
 import { appScenario, badEvent, until } from "./scenario.ts";
 import { refusal } from "./servers/cosmos.ts";
@@ -27,7 +28,9 @@ const namesOf = (app) => app.functions.map(({ name }) => name);
 
 describe("the zip", () => {
   test("holds one bundle with its notices, and the same files as the folder", () => {
-    const names = readdirSync(zip.folder).sort();
+    const names = readdirSync(zip.folder, { recursive: true, encoding: "utf8" })
+      .filter((name) => statSync(join(zip.folder, name)).isFile())
+      .sort();
     const read = (folder, name) => readFileSync(join(folder, name), "utf8");
 
     expect(names.filter((name) => !name.startsWith("dashboard"))).toEqual([
@@ -39,6 +42,7 @@ describe("the zip", () => {
     ]);
     expect(names.filter((name) => read(zip.folder, name) !== read(join(zip.out, "azure"), name))).toEqual([]);
     expect(read(zip.folder, "THIRD-PARTY-NOTICES.txt")).toContain("@azure/functions 4.");
+    expect(read(zip.folder, "THIRD-PARTY-NOTICES.txt")).toContain("@fontsource-variable/inter ");
   });
 
   test("registers every function, and calls no service while it loads", async () => {
@@ -108,6 +112,8 @@ describe("the two function apps", () => {
     expect([namesOf(apiApp), namesOf(workers)]).toEqual([["api"], WORKERS]);
   });
 
+  test("serve the dashboard", () => expectDashboardAt(url));
+
   test("run the app scenario", async () => {
     await appScenario(backend, url);
 
@@ -129,6 +135,19 @@ describe("the two function apps", () => {
     await device.start();
 
     await logScenario(backend, url, "traced");
+  });
+
+  test("stream the events that the other app logs, as they come", async () => {
+    const client = createClient({ url, token: TOKEN });
+    await client.addDevice({ id: "streamed" });
+
+    const types = [];
+    for await (const { event } of client.events({ from: "start", subject: "devices/streamed" })) {
+      types.push(event.type);
+      if (types.length === 2) break;
+    }
+    expect(types).toEqual(["muster.device.created.v1", "muster.device.stateChanged.v1"]);
+    expect((await client.timeline({ subject: "devices/streamed" })).items).toHaveLength(2);
   });
 
   test("answer with an exact length, and read a chunked body", async () => {

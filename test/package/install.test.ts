@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { expect, test } from "vitest";
 import { muster, ROOT, serve, start } from "../support/cli.ts";
+import { expectDashboardAt } from "../support/dashboard-files.ts";
 import { temporaryFolder } from "../support/temporary.ts";
 
 /** As a user would: without the settings and the PATH that `npm run` gives this test. */
@@ -49,6 +50,7 @@ async function expectMainJobToWork(project) {
     client,
   );
   try {
+    await expectDashboardAt(server.api);
     await Promise.all([simulator.ready(), windows.ready()]);
     const applied = await muster(["apply", join(installed, "examples"), "--timeout", "2m", "--json"], client);
     expect(applied).toMatchObject({ code: 0, json: { wait: { outcome: "converged" } } });
