@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { EventEmitter, once } from "node:events";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { open } from "yauzl";
@@ -25,6 +25,7 @@ export async function unzipPackage() {
   );
   for (const entry of entries) {
     const content = await promisify(zip.openReadStream).call(zip, entry);
+    mkdirSync(dirname(join(folder, entry.fileName)), { recursive: true });
     writeFileSync(join(folder, entry.fileName), await buffer(content));
   }
   zip.close();
