@@ -7,18 +7,19 @@ import { note, printResult, UsageError } from "../output.ts";
 import { tagFilters, tagPairs, tagPatch } from "../tags.ts";
 import { safe } from "../terminal.ts";
 import { devicesView, deviceView } from "../views/devices.ts";
+import { exportDevices } from "./export-devices.ts";
 
 type Tagged = { tag?: TagValue[] };
 
-export async function list(options: ListOptions & Omit<DeviceFilter, "tag"> & Tagged): Promise<void> {
-  const client = await connect(options);
-  const { state, channel, profile } = options;
-  const tag = tagFilters(options.tag);
+type ListFlags = ListOptions & Omit<DeviceFilter, "tag" | "q"> & Tagged & { search?: string; csv?: string };
 
-  const page = await collect(
-    (paging) => client.devices({ state, channel, profile, tag, ...paging }),
-    options,
-  );
+export async function list(options: ListFlags): Promise<void> {
+  const client = await connect(options);
+  const { state, channel, profile, cause, search, csv } = options;
+  const filter = { state, channel, profile, cause, q: search, tag: tagFilters(options.tag) };
+  if (csv !== undefined) return exportDevices(client, filter, csv, options);
+
+  const page = await collect((paging) => client.devices({ ...filter, ...paging }), options);
   printList(options, "devices", page, devicesView);
 }
 

@@ -27,13 +27,19 @@ export function registerDeviceCommands(program: Command): void {
   const list = defineClientCommand(devices, {
     usage: "list",
     summary: "List devices (the default)",
-    examples: ["muster devices list --state failed --tag location.city=Oslo"],
+    examples: [
+      "muster devices list --state failed --tag location.city=Oslo",
+      "muster devices list --search 0042 --csv devices.csv",
+    ],
     isDefault: true,
   })
     .addOption(new Option("--state <state>", "only devices in this state").choices(STATES))
     .addOption(new Option("--channel <channel>", "only devices on this channel").choices(CHANNELS))
     .option("--profile <name>", "only devices that this profile targets")
-    .option("--tag <key=value>", "only devices with this tag; repeat to narrow", tagValues);
+    .option("--tag <key=value>", "only devices with this tag; repeat to narrow", tagValues)
+    .option("--search <text>", "only devices with this in their id or name, in any letter case")
+    .option("--cause <id>", "only devices that fail for this cause; see `muster failures`")
+    .addOption(new Option("--csv <file>", "save them all as a spreadsheet").conflicts(["limit", "cursor"]));
   withPaging(list).action(async (options) => (await actions()).list(options));
 
   defineClientCommand(devices, {

@@ -1,5 +1,6 @@
-import { ApiError, type Client } from "@muster/client";
+import type { Client } from "@muster/client";
 import type { Channel } from "@muster/model";
+import { unlessMissing } from "../missing.ts";
 
 const AT_ONCE = 32;
 
@@ -9,11 +10,6 @@ export async function inGroups<T>(items: T[], run: (item: T) => Promise<void>): 
     const outcomes = await Promise.allSettled(items.slice(start, start + AT_ONCE).map(run));
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   }
-}
-
-function unlessMissing(error: unknown): undefined {
-  if (error instanceof ApiError && error.problem.status === 404) return undefined;
-  throw error;
 }
 
 /**

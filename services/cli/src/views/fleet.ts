@@ -1,8 +1,9 @@
-import type { DeadLetter, ParkedEvent, ProfileStatus, Summary } from "@muster/model";
+import type { DeadLetter, FailureGroup, ParkedEvent, ProfileStatus, Summary } from "@muster/model";
 import { type Style, safe } from "../terminal.ts";
 import type { Trouble } from "../troubles.ts";
 import { bar, countsText, profileBars } from "./counts.ts";
 import { reasonLines } from "./devices.ts";
+import { causesView } from "./insights.ts";
 import { section, table } from "./table.ts";
 import { colourOf, counted, when } from "./words.ts";
 
@@ -10,6 +11,8 @@ export interface FleetStatus extends Summary {
   profiles: ProfileStatus[];
   /** The first few only. */
   failures: Trouble[];
+  /** The commonest few only. */
+  causes?: FailureGroup[] | undefined;
   /** The first few only. */
   deadLetters: DeadLetter[];
 }
@@ -71,6 +74,7 @@ export function statusView(style: Style, status: FleetStatus): string[] {
       : "No devices yet. Add one with `muster devices add`, or try `muster simulate`.",
     ...section(style, "Profiles", profileBars(style, status.profiles)),
     ...section(style, "Failures", failures),
+    ...section(style, "Commonest causes", causesView(style, status.causes ?? [])),
     ...section(style, "Dead letters", letters),
   ];
 }
