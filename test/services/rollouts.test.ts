@@ -35,7 +35,7 @@ test("a bad revision halts in its first stage, and the profile's rule rolls it b
   await eventually(async () => {
     const entries = await rig.fleet.store.query(auditLog, { terms: [], limit: 100 });
     const own = entries.filter(({ value }) => value.who === "muster").map(({ value }) => value.action);
-    expect(own.sort()).toEqual(["haltRollout", "openStage", "rollbackRollout"]);
+    expect(own).toEqual(["openStage", "haltRollout", "rollbackRollout"]);
   });
 });
 

@@ -9,7 +9,7 @@ import {
   type ManifestEdit,
   type Revised,
   readManifest,
-  retryConflicts,
+  retryManifest,
   revise,
   revisions,
   Term,
@@ -41,7 +41,7 @@ export async function apply(ports: Ports, edit: ManifestEdit, by: string): Promi
   await refuseFaults(ports, edit.profiles, "uploaded");
   await Promise.all(edit.profiles.map((profile) => createOnce(store, revisions, digest(profile), profile)));
 
-  return retryConflicts(async () => {
+  return retryManifest(async () => {
     const { manifest: before, etag } = await readManifest(store);
     const { changes, manifest } = withinLimit(await revise(store, before, edit, { now: now(), by }));
     const { revision } = manifest;

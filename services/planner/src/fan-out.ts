@@ -2,7 +2,7 @@ import {
   fanOuts,
   type ProfileReader,
   readManifest,
-  retryConflicts,
+  retryManifest,
   unlessConflict,
   writeManifest,
 } from "@muster/fleet";
@@ -57,7 +57,7 @@ export async function fanOutPage(
 }
 
 function finish(store: Store, revision: number): Promise<void> {
-  return retryConflicts(async () => {
+  return retryManifest(async () => {
     const { manifest, etag } = await readManifest(store);
     const unfinished = manifest.unfinished.filter((entry) => entry.revision !== revision);
     await writeManifest(store, { ...manifest, unfinished }, etag);

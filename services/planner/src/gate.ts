@@ -5,7 +5,7 @@ import {
   gates,
   type ProfileReader,
   readManifest,
-  retryConflicts,
+  retryManifest,
   unlessConflict,
   writeManifest,
 } from "@muster/fleet";
@@ -62,7 +62,7 @@ export async function gateTurn(
 
 /** Does nothing if the rollout has changed meanwhile. Whoever changed it has sent a new message. */
 async function commit(ports: PagePorts, judged: Rollout, step: Step): Promise<void> {
-  const written = await retryConflicts(async () => {
+  const written = await retryManifest(async () => {
     const { manifest, etag } = await readManifest(ports.store);
     if (rolloutNamed(manifest, judged.profile)?.changedIn !== judged.changedIn) return undefined;
 

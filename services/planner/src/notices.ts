@@ -5,7 +5,7 @@ import {
   keepHistory,
   readManifest,
   recordAudit,
-  retryConflicts,
+  retryManifest,
   writeManifest,
 } from "@muster/fleet";
 import type { AuditEntry, EventType, HistoryEntry, Message, RolloutNotice } from "@muster/model";
@@ -36,7 +36,7 @@ export async function publishNotices(ports: FleetPorts, { revision = 0 }: Messag
 
   const isKept = (entry: HistoryEntry) =>
     past.some(({ profile, revision }) => profile === entry.profile && revision === entry.revision);
-  return retryConflicts(async () => {
+  return retryManifest(async () => {
     const { manifest: latest, etag } = await readManifest(store);
     const rest = {
       ...latest,

@@ -38,7 +38,14 @@ export {
   LogRefused,
   readLog,
 } from "./log-files.ts";
-export { type ManifestEdit, type Revised, readManifest, revise, writeManifest } from "./manifest.ts";
+export {
+  type ManifestEdit,
+  type Revised,
+  readManifest,
+  retryManifest,
+  revise,
+  writeManifest,
+} from "./manifest.ts";
 export * from "./mdm-updates.ts";
 export { memo } from "./memo.ts";
 export {

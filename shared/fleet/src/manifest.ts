@@ -1,5 +1,6 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { digest, type Manifest, type Profile, type ProfileChange } from "@muster/model";
-import type { Store } from "@muster/ports";
+import { ConflictError, type Store } from "@muster/ports";
 import { type Change, type Edit, hashesOf, rolloutNamed, start, take } from "@muster/rollouts";
 import { manifests, revisions } from "./collections.ts";
 import { listHistory } from "./history.ts";
@@ -18,6 +19,20 @@ export async function writeManifest(
   etag: string | undefined,
 ): Promise<void> {
   await store.put(manifests, ID, manifest, etag);
+}
+
+const Contention = { tries: 60, stepMs: 10, longestMs: 250 } as const;
+
+/** Runs a read-then-write of the manifest again while it loses. Its writers are many, so they spread out. */
+export async function retryManifest<T>(work: () => Promise<T>): Promise<T> {
+  for (let tried = 1; ; tried++) {
+    try {
+      return await work();
+    } catch (error) {
+      if (!(error instanceof ConflictError) || tried >= Contention.tries) throw error;
+    }
+    await sleep(Math.random() * Math.min(Contention.longestMs, tried * Contention.stepMs));
+  }
 }
 
 export interface ManifestEdit {

@@ -116,8 +116,9 @@ function entryOf(rollout: Rollout): ManifestEntry | undefined {
 }
 
 function noticesOf({ rollout, events = [] }: Step, manifest: number, { now, by }: Change): RolloutNotice[] {
-  return events.map(({ type, of: { profile, revision, state, stages, reason } = rollout }) => ({
-    id: digest([manifest, now, profile, type]),
+  return events.map(({ type, of: { profile, revision, state, stages, reason } = rollout }, index) => ({
+    // A halt and its rollback have the same time, so their ids give the order.
+    id: `${digest([manifest, now, profile])}-${index}`,
     profile,
     at: now,
     fact: { type, data: { profile, revision, state, stage: stages.length, reason, by } },

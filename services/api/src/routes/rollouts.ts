@@ -3,7 +3,7 @@ import {
   countStages,
   findHistory,
   readManifest,
-  retryConflicts,
+  retryManifest,
   writeManifest,
 } from "@muster/fleet";
 import { type Manifest, pageOf, type Rollout, RolloutAction, RolloutOrder, RolloutView } from "@muster/model";
@@ -39,7 +39,7 @@ async function carryOut(
   const { store } = ports;
   let seen: RolloutOrder | undefined;
 
-  const { written, counts } = await retryConflicts(async () => {
+  const { written, counts } = await retryManifest(async () => {
     const { manifest, etag } = await readManifest(store);
     const rollout = named(manifest, profile);
     // An order that loses a race must not fall on a revision, or promote a stage, that its sender never saw.
