@@ -126,7 +126,7 @@ describe("conventions", () => {
       // A PUT creates what is not there.
       const onExisting = operations.filter(({ method, path }) => path.includes("{") && method !== "PUT");
       for (const { method, path, requestBody } of onExisting) {
-        const body = requestBody && (method === "PATCH" ? {} : { type: "sync" });
+        const body = requestBody?.required ? (method === "PATCH" ? {} : { type: "sync" }) : undefined;
         const filled = path.replace("{queue}", "apps").replace(/\{\w+\}/g, name);
         expect(await call(method, filled, body), `${method} ${path}`).toMatchObject(problem(404));
       }
@@ -167,8 +167,8 @@ describe("conventions", () => {
     const device = await addDevice("bodies");
     const bodies = ["", "{", "null", "[]", Buffer.from([0x22, 0xff, 0x22]), nested(50_000), keys(10_000, 1)];
 
-    for (const { method, path } of operations.filter(({ requestBody }) => requestBody)) {
-      for (const body of bodies) {
+    for (const { method, path, requestBody } of operations.filter(({ requestBody }) => requestBody)) {
+      for (const body of bodies.filter((each) => each !== "" || requestBody.required)) {
         const response = await call(method, path.replace("/v1/devices/{id}", device), body);
         expect(response, `${method} ${path}`).toMatchObject(problem(400));
         expect(JSON.stringify(response.json).length).toBeLessThan(10_000);
