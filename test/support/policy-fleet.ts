@@ -39,7 +39,7 @@ export async function policyFleet(args: string[], cache: string, env = {}) {
   const settled = (device: MdmDevice) =>
     expect.poll(() => device.checkIn().then(() => api.device(device.id)), { timeout: 30_000, interval: 50 });
 
-  return { api, ca, enrolled, run, settled, output: server.output, stop: server.stop };
+  return { server, api, ca, enrolled, run, settled, output: server.output, stop: server.stop };
 }
 
 /** Writes a profile for the devices of the role `name`, and any files beside it. Gives its path. */

@@ -31,7 +31,15 @@ export function bytes(size: number): string {
   return `${power === 0 ? size : (size / 1024 ** power).toFixed(1)} ${["B", "KiB", "MiB", "GiB"][power]}`;
 }
 
-export const capitalized = (text: string) => text.charAt(0).toUpperCase() + text.slice(1);
+/** A first word that looks like a name, such as kiosk-1, is left as it is. */
+export const capitalized = (text: string) =>
+  text.replace(/^[a-z](?=[a-z]*([ ,:]|$))/, (letter) => letter.toUpperCase());
+
+/** The server's own wording, with its times in the reader's zone. */
+export const sentence = (text: string) =>
+  capitalized(text).replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (time) =>
+    Number.isNaN(Date.parse(time)) ? time : dateTime(Date.parse(time)),
+  );
 
 /** "notApplicable" becomes "Not applicable". */
 export const words = (name: string) =>

@@ -1,5 +1,6 @@
 import type { Identity, Page, Role } from "@muster/model";
 import { QueryClient, useMutation, useQuery } from "@tanstack/react-query";
+import { createContext, useContext } from "react";
 import { useAddress } from "../router.tsx";
 import { type Query, withQuery } from "../urls.ts";
 import { ApiError, get, HttpStatus } from "./http.ts";
@@ -7,6 +8,7 @@ import { credential } from "./token.ts";
 
 /** Some changes cause no event: a device connects, an item moves on, a token is made. */
 const REFRESH_MS = 15_000;
+const FIXED_MS = 60_000;
 const PAGE_SIZE = 50;
 const MOST_SKIPPED = 10;
 
@@ -27,7 +29,7 @@ credential.subscribe(() => queryClient.clear());
 
 interface ReadOptions {
   enabled?: boolean;
-  /** False for what never changes, or is costly: it is read once. */
+  /** False for what seldom changes, or is costly: it is read again only on coming back to it. */
   live?: boolean;
   refreshMs?: number;
 }
@@ -43,7 +45,7 @@ function useRead<T>(path: string, query: Query | undefined, options: ReadOptions
     queryFn: read,
     placeholderData: (previous, from) => (from?.queryKey[1] === path ? previous : undefined),
     enabled,
-    ...(live ? { refetchInterval: refreshMs } : { staleTime: Number.POSITIVE_INFINITY }),
+    ...(live ? { refetchInterval: refreshMs } : { staleTime: FIXED_MS }),
   });
 }
 
@@ -76,10 +78,9 @@ export function useAction<Input = void, Output = unknown>(act: (input: Input) =>
 
 export const useIdentity = () => useApi<Identity>("/v1/me", undefined, { live: false });
 
+export const RoleContext = createContext<Role>("viewer");
+
 const RANK: Record<Role, number> = { viewer: 0, operator: 1, admin: 2 };
 
 /** Only for showing controls: the server decides. */
-export function useCan(role: Role): boolean {
-  const { data } = useIdentity();
-  return data !== undefined && RANK[data.role] >= RANK[role];
-}
+export const useCan = (role: Role): boolean => RANK[useContext(RoleContext)] >= RANK[role];

@@ -17,8 +17,7 @@ interface ButtonProps extends ComponentProps<"button"> {
 
 export function Button(props: ButtonProps) {
   const { variant = "default", small, icon, busy, needs = "viewer", children, onClick, ...rest } = props;
-  const allowed = useCan(needs);
-  const barred = needs !== "viewer" && !allowed;
+  const barred = !useCan(needs);
   const Icon = busy ? LoaderCircle : icon;
 
   return (

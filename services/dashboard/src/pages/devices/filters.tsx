@@ -58,7 +58,7 @@ export function Filters() {
 
   return (
     <Toolbar>
-      <SearchBox label="Search by id" value={typed} onChange={(q) => setParams({ q })} />
+      <SearchBox label="Search by id or name" value={typed} onChange={(q) => setParams({ q })} />
       <Select
         {...control("state")}
         options={[["", "Any state"], ...DEVICE_STATES.map((state) => [state, words(state)] as const)]}

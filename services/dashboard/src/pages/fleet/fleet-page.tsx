@@ -1,5 +1,5 @@
 import "./fleet.css";
-import type { MusterEvent, Page as PageOf, Summary } from "@muster/model";
+import type { EventType, MusterEvent, Page as PageOf, Summary } from "@muster/model";
 import { MonitorSmartphone } from "lucide-react";
 import { useApi } from "../../api/queries.ts";
 import { count, percent, plural, words } from "../../format.ts";
@@ -13,6 +13,23 @@ import { OpenRollouts } from "./open-rollouts.tsx";
 import { TrendCard } from "./trend.tsx";
 
 const RECENT_EVENTS = 10;
+
+// Completed jobs would crowd out all else.
+const NOTABLE: EventType[] = [
+  "muster.device.created.v1",
+  "muster.device.deleted.v1",
+  "muster.device.stateChanged.v1",
+  "muster.job.failed.v1",
+  "muster.drift.detected.v1",
+  "muster.rollout.started.v1",
+  "muster.rollout.stageOpened.v1",
+  "muster.rollout.approvalNeeded.v1",
+  "muster.rollout.paused.v1",
+  "muster.rollout.resumed.v1",
+  "muster.rollout.halted.v1",
+  "muster.rollout.rolledBack.v1",
+  "muster.rollout.completed.v1",
+];
 
 function Compliance({ devices, states }: Summary) {
   const managed = devices - states.unenrolled;
@@ -57,7 +74,7 @@ export const NO_DEVICES = (
 );
 
 function Activity() {
-  const recent = useApi<PageOf<MusterEvent>>("/v1/timeline", { limit: RECENT_EVENTS });
+  const recent = useApi<PageOf<MusterEvent>>("/v1/timeline", { type: NOTABLE, limit: RECENT_EVENTS });
   return (
     <Card title="Recent activity" flush>
       <Loaded result={recent}>

@@ -74,7 +74,7 @@ function Chart({ trend }: { trend: Trend }) {
             <strong>{count(states[layer])}</strong>
           </span>
         ))}
-        <span className="muted">{when}</span>
+        <span className="muted">{chosen !== undefined && when}</span>
       </div>
     </div>
   );

@@ -20,11 +20,9 @@ function Subject({ event: { data } }: { event: MusterEvent }) {
 
 /** A brief list names each event's subject, in place of its detail. */
 export function Events({ events, brief }: { events: MusterEvent[]; brief?: boolean }) {
-  // An event may be delivered twice.
-  const distinct = [...new Map(events.map((event) => [event.id, event])).values()];
   return (
     <ol className="timeline" aria-label="Events">
-      {distinct.map((event) => {
+      {events.map((event) => {
         const { tone, text, detail } = describe(event);
         return (
           <li key={event.id} className={`tone-${tone}`}>
