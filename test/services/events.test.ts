@@ -153,6 +153,17 @@ test("a tag that cannot be written neither holds up events nor repeats them", as
   expect(await storyOf(fleet, "d")).toEqual([...ADDED, ...INSTALLED]);
 });
 
+test("events wait for a worker's write, but not for a worker that is stuck", async () => {
+  const { fleet } = await withDevice();
+  fleet.faults.around = (name, args, call) =>
+    name === "queues.send" && args[0] === "apps" ? Promise.resolve() : call();
+  await fleet.apply(kiosk());
+  expect((await fleet.store.get(devices, "d")).value.work).toEqual({ apps: expect.any(Number) });
+
+  await fleet.skip(31_000);
+  await eventually(async () => expect(await storyOf(fleet, "d")).toEqual([...ADDED, "compliant > pending"]));
+});
+
 test("the events that wait in a record are bounded, and the newest stay", async () => {
   const { fleet } = await withDevice();
   const warnings = [];

@@ -4,6 +4,9 @@ import { devices } from "./collections.ts";
 import { retryConflicts } from "./conflicts.ts";
 import { eventsAfter } from "./device-events.ts";
 
+/** Less than the sweep's grace. */
+const RIDE_ALONG_MS = 20_000;
+
 export type FleetPorts = Pick<Ports, "store" | "log" | "tracer" | "now"> & { queues: QueueSender };
 
 export type StoredDevice = Stored<DeviceRecord>;
@@ -52,8 +55,7 @@ export async function upsertDevice(
     const { events, dropped } = eventsAfter(before?.value, record, now(), update.logged);
 
     const wake = new Set(update.wake);
-    // After the planner there is mostly more to tell, and its write comes by here too.
-    if (events.waiting.length > 0 && work.plan === undefined && (work.results ?? Infinity) > now()) {
+    if (events.waiting.length > 0 && !isAboutToBeWritten(work, now())) {
       work.results = now();
       wake.add("results");
     }
@@ -67,6 +69,20 @@ export async function upsertDevice(
   const message = { key: id, revision: stored?.value.revision, trace: stored?.value.trace };
   await Promise.all(wake.map((queue) => queues.send(queue, message)));
   return stored;
+}
+
+/**
+ * Whether waiting events need no message of their own: the reporter is due, or a handler is whose write
+ * comes by here with more to tell. If that handler is stuck, the sweep's write sends them.
+ */
+function isAboutToBeWritten(
+  { plan, apps, logs, policy, results }: DeviceRecord["work"],
+  now: number,
+): boolean {
+  if (results !== undefined && results <= now) return true;
+  return [plan, apps, logs, policy].some(
+    (due) => due !== undefined && due <= now && now - due < RIDE_ALONG_MS,
+  );
 }
 
 /** The record once a queue's handler has done its part. With `next`, it must look again at that time. */
