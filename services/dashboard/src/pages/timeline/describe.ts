@@ -1,7 +1,7 @@
-import type { Fact, Job } from "@muster/model";
+import type { Fact } from "@muster/model";
 import { capitalized, words } from "../../format.ts";
 import { type Tone, toneOf } from "../../ui/badge.tsx";
-import { KINDS } from "../vocabulary.ts";
+import { jobName } from "../jobs/job-words.ts";
 
 export interface Description {
   tone: Tone;
@@ -9,13 +9,6 @@ export interface Description {
   detail?: string | undefined;
 }
 
-const JOB_NAMES: Partial<Record<Job["kind"], string>> = {
-  ...KINDS,
-  get: "Read node",
-  updateDmApp: "Update DM app",
-};
-
-const jobName = ({ kind }: Job) => JOB_NAMES[kind] ?? words(kind);
 const joined = (...parts: (string | undefined)[]) => parts.filter(Boolean).join(" · ") || undefined;
 
 export function describe(fact: Fact): Description {
