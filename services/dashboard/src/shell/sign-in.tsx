@@ -35,7 +35,7 @@ export function SignIn({ refused }: { refused: boolean }) {
         <div>
           <h1>Sign in to Muster</h1>
           <p className="muted">
-            Paste an API token, or open the link that <code>muster dashboard</code> prints.
+            Paste an API token, or open the link that <code className="nowrap">muster dashboard</code> prints.
           </p>
         </div>
         {error ? (

@@ -64,7 +64,7 @@ const TABS: { tab: string; text: string; show(device: DeviceView): ReactNode }[]
   },
   { tab: "jobs", text: "Jobs", show: (device) => <Jobs {...device} /> },
   { tab: "logs", text: "Logs", show: (device) => <Logs device={device} /> },
-  { tab: "apps", text: "Installed apps", show: (device) => <Apps {...device} /> },
+  { tab: "apps", text: "Apps", show: (device) => <Apps {...device} /> },
 ];
 
 export function DevicePage({ id }: { id: string }) {

@@ -23,7 +23,7 @@ function Item({ row }: { row: Row }) {
     <div className="item">
       <strong title={key}>
         {slash > 0 && <span className="muted">{name.slice(0, slash)}</span>}
-        <wbr />
+        {slash > 0 && <wbr />}
         {name.slice(slash)}
       </strong>
       <p className="muted small">{KINDS[kind]}</p>

@@ -2,7 +2,7 @@ import "./devices.css";
 import type { DeviceView, Summary } from "@muster/model";
 import { Download, SearchX } from "lucide-react";
 import { useApi, useList } from "../../api/queries.ts";
-import { count, plural } from "../../format.ts";
+import { capitalized, count, plural } from "../../format.ts";
 import { changedUrl, Link } from "../../router.tsx";
 import { Card, type Column, DownloadButton, Empty, Page, Paged, StateBadge, Table } from "../../ui/index.ts";
 import { deviceUrl, withQuery } from "../../urls.ts";
@@ -29,7 +29,7 @@ function Items({ items }: DeviceView) {
       </span>
       {trouble && (
         <p className="muted small trouble" title={trouble}>
-          {trouble}
+          {capitalized(worst.reason ?? trouble)}
         </p>
       )}
     </>
@@ -46,6 +46,7 @@ function Tags({ device }: { device: DeviceView }) {
           key={tag}
           to={changedUrl({ tag: [...new Set([...applied, tag])] })}
           className="chip"
+          title={tag}
           tabIndex={-1}
         >
           {tag}
@@ -57,7 +58,7 @@ function Tags({ device }: { device: DeviceView }) {
 }
 
 const COLUMNS: Column<DeviceView>[] = [
-  { header: "Device", width: "22%", cell: ({ id }) => <Link to={deviceUrl(id)}>{id}</Link> },
+  { header: "Device", width: "20%", cell: ({ id }) => <Link to={deviceUrl(id)}>{id}</Link> },
   { header: "State", cell: ({ state }) => <StateBadge state={state} /> },
   { header: "Items", width: "24%", cell: (device) => <Items {...device} /> },
   { header: "Channel", cell: ({ channel }) => CHANNELS[channel] },

@@ -1,7 +1,8 @@
-import type { Fact } from "@muster/model";
+import type { Fact, Job } from "@muster/model";
 import { capitalized, words } from "../../format.ts";
 import { type Tone, toneOf } from "../../ui/badge.tsx";
 import { jobName } from "../jobs/job-words.ts";
+import { itemName } from "../vocabulary.ts";
 
 export interface Description {
   tone: Tone;
@@ -10,6 +11,8 @@ export interface Description {
 }
 
 const joined = (...parts: (string | undefined)[]) => parts.filter(Boolean).join(" · ") || undefined;
+const about = ({ kind, key }: Pick<Job, "kind" | "key">) =>
+  key && kind === "setting" ? itemName({ kind, key }) : key;
 
 export function describe(fact: Fact): Description {
   const { type, data } = fact;
@@ -34,19 +37,23 @@ export function describe(fact: Fact): Description {
         detail: data.reason,
       };
     case "muster.job.completed.v1":
-      return { tone: "good", text: `${jobName(data)} job completed`, detail: joined(data.key, data.desired) };
+      return {
+        tone: "good",
+        text: `${jobName(data)} job completed`,
+        detail: joined(about(data), data.desired),
+      };
     case "muster.job.failed.v1":
       return {
         tone: "bad",
         text: `${jobName(data)} job failed`,
-        detail: joined(data.key, data.status.errContext),
+        detail: joined(about(data), data.status.errContext),
       };
     case "muster.drift.detected.v1":
       return {
         tone: "warn",
         text: "Drift detected",
         detail: joined(
-          data.key,
+          about(data),
           data.observed && `found ${data.observed}`,
           data.desired && `wanted ${data.desired}`,
         ),
