@@ -6,6 +6,7 @@ export { dependencyUris } from "./dependencies.ts";
 export { describeAllowed, showDelimiter } from "./describe.ts";
 export { CatalogError } from "./error.ts";
 export * from "./node.ts";
+export { nodeFacts } from "./node-facts.ts";
 export { CATALOG_FORMAT, MAX_CATALOG_BYTES, verifyCatalog } from "./pack.ts";
 export { shortName, withImpliedScope } from "./paths.ts";
 export type { DdfFile } from "./read-ddf.ts";

@@ -4,6 +4,7 @@ import {
   loadCatalog,
   MAX_CATALOG_BYTES,
   NodeInfo,
+  nodeFacts,
   verifyCatalog,
   whyUnknown,
 } from "@muster/ddf";
@@ -101,12 +102,14 @@ export const catalogRoutes = [
     role: "viewer",
     errors: { 404: "No catalog is stored, or it has no such node." },
     query: z.object({ uri: z.string().max(2048) }),
-    response: NodeInfo,
+    response: NodeInfo.extend({
+      facts: z.array(z.array(z.string()).length(2)).describe("The same in words, as pairs of name and text."),
+    }),
     async handle({ store }, { query: { uri } }) {
       const catalog = await stored(store);
       const node = catalog.lookup(uri);
       if (!node) throw new ApiError(404, whyUnknown(catalog, uri).message);
-      return node;
+      return { ...node, facts: nodeFacts(node) };
     },
   }),
 ];

@@ -1,14 +1,7 @@
-import {
-  type ConflictRule,
-  describeAllowed,
-  type NodeInfo,
-  shippedBuilds,
-  shortName,
-  showDelimiter,
-} from "@muster/ddf";
-import { type CatalogSummary, editionFacts } from "@muster/model";
+import { type NodeInfo, nodeFacts } from "@muster/ddf";
+import type { CatalogSummary } from "@muster/model";
 import type { Style } from "../terminal.ts";
-import { type Cell, fields, section, table, wrap } from "./table.ts";
+import { fields, section, table, wrap } from "./table.ts";
 import { counted } from "./words.ts";
 
 type Installed = CatalogSummary & { installed: string | null; server: string | null };
@@ -45,59 +38,15 @@ export function nodesView(style: Style, nodes: NodeInfo[]): string[] {
   ]);
 }
 
-const CONFLICTS: Record<ConflictRule, string | undefined> = {
-  NoMerge: undefined,
-  LastWrite: "the last write wins",
-  LowestValueMostSecure: "the lowest value wins",
-  HighestValueMostSecure: "the highest value wins",
-  LowestValueMostSecureZeroHasNoLimits: "the lowest value wins, and 0 means no limit",
-  HighestValueMostSecureZeroHasNoLimits: "the highest value wins, and 0 means no limit",
-};
-
-const REBOOTS = { None: undefined, Automatic: "Windows restarts by itself", ServerInitiated: "needed" };
-
-function dependencyRows({ dependencies }: NodeInfo): [string, Cell][] {
-  return dependencies.map(({ dependencies: needs, changedAllowed }) => {
-    const conditions = needs.map(({ type, uri, allowed }) => {
-      const value = allowed ? describeAllowed(allowed) : "set";
-      return `${shortName(uri)} is ${type === "Not" ? "not " : ""}${value}`;
-    });
-    const then = changedAllowed ? `; it then allows ${describeAllowed(changedAllowed)}` : "";
-    return ["Depends on", `${conditions.join(" and ")}${then}`];
-  });
-}
-
 export function nodeView(style: Style, node: NodeInfo, children: NodeInfo[]): string[] {
-  const { allowed, applicability, groupPolicy, admx, deprecated, naming, delimiter } = node;
+  const { allowed } = node;
   const choices = allowed && "choices" in allowed ? allowed.choices : [];
-  const editions = new Set(applicability.editions?.map((id) => editionFacts(String(id)).edition));
   const paragraphs = (node.description ?? "").split(/\s*\n\s*/).filter(Boolean);
   const width = style.terminal ? style.columns : Number.POSITIVE_INFINITY;
 
   return [
     style.paint("bold", node.uri),
-    ...fields(style, [
-      ["Format", node.format],
-      ["Access", node.access.join(", ")],
-      ["Default", node.default],
-      ["Allowed", allowed && choices.length === 0 ? describeAllowed(allowed) : undefined],
-      ["List", delimiter && `joined by ${showDelimiter(delimiter)}`],
-      [
-        "Name",
-        naming && (naming.by === "client" ? "given by the device" : (naming.rule ?? "yours to choose")),
-      ],
-      ["Group Policy", groupPolicy && `${groupPolicy.name} in ${groupPolicy.area}`],
-      ["ADMX", admx && `${admx.name} in ${admx.file}`],
-      ["Builds", shippedBuilds(node).join(", ")],
-      ["Editions", [...editions].join(", ")],
-      ["Needs", applicability.requiresEntra ? "a device joined to Entra ID" : undefined],
-      ...dependencyRows(node),
-      ["Conflicts", CONFLICTS[node.conflict]],
-      ["Atomic", node.atomicRoot && `with all below ${shortName(node.atomicRoot)}`],
-      ["Replace", node.replaceBehaviour === "Append" ? "appends to the value" : undefined],
-      ["Reboot", REBOOTS[node.reboot]],
-      ["Deprecated", deprecated && (deprecated.since ? `since ${deprecated.since}` : "yes")],
-    ]),
+    ...fields(style, nodeFacts(node)),
     ...section(
       style,
       allowed?.type === "Flag" ? "Flags, which add up" : "Values",
