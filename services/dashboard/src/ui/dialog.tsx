@@ -7,13 +7,14 @@ interface DialogProps {
   onClose(): void;
   /** The button that submits the dialog's form. Without one there is only "Close". */
   confirm?: { label: string; danger?: boolean; run(form: FormData): void };
+  wide?: boolean;
   busy?: boolean;
   error?: Error | null;
   children: ReactNode;
 }
 
 /** Modal for as long as it is rendered. The browser keeps the focus inside, and returns it afterwards. */
-export function Dialog({ title, onClose, confirm, busy, error, children }: DialogProps) {
+export function Dialog({ title, onClose, confirm, wide, busy, error, children }: DialogProps) {
   const ref = useRef<HTMLDialogElement>(null);
   const titleId = useId();
 
@@ -24,7 +25,12 @@ export function Dialog({ title, onClose, confirm, busy, error, children }: Dialo
   }, []);
 
   return (
-    <dialog ref={ref} className="dialog" aria-labelledby={titleId} onCancel={onClose}>
+    <dialog
+      ref={ref}
+      className={wide ? "dialog wide" : "dialog"}
+      aria-labelledby={titleId}
+      onCancel={onClose}
+    >
       <form
         onSubmit={(event) => {
           event.preventDefault();

@@ -72,8 +72,8 @@ export function Facts({ of }: { of: [name: string, value: ReactNode][] }) {
   const present = of.filter(([, value]) => value === 0 || Boolean(value));
   return (
     <dl className="facts">
-      {present.map(([name, value]) => (
-        <div key={name}>
+      {present.map(([name, value], index) => (
+        <div key={`${name}${index}`}>
           <dt>{name}</dt>
           <dd>{value}</dd>
         </div>
