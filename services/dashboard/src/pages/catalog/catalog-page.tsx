@@ -5,7 +5,7 @@ import { BookOpen, Search, SearchX } from "lucide-react";
 import { HttpStatus, hasStatus } from "../../api/http.ts";
 import { useApi, useList } from "../../api/queries.ts";
 import { plural } from "../../format.ts";
-import { changedUrl, Link, navigate, useParam } from "../../router.tsx";
+import { changedUrl, Link, setParams, useParam } from "../../router.tsx";
 import { Badge, Card, type Column, Empty, Page, Paged, SearchBox, Table, Toolbar } from "../../ui/index.ts";
 import { itemName } from "../vocabulary.ts";
 import { NodeDialog } from "./node-dialog.tsx";
@@ -14,15 +14,13 @@ const EXAMPLES = ["camera", "password length", "firewall", "active hours"];
 
 function Results({ search }: { search: string }) {
   const list = useList<NodeInfo>("/v1/catalog/nodes", { search, limit: 25 }, { live: false });
-  const [uri] = useParam("uri");
-  const urlOf = (open: string) => changedUrl({ uri: open, cursor: list.cursor });
 
   const columns: Column<NodeInfo>[] = [
     {
       header: "Node",
       cell: (node) => (
         <div className="anywhere">
-          <Link className="lead" to={urlOf(node.uri)}>
+          <Link className="lead" to={changedUrl({ uri: node.uri, cursor: list.cursor })}>
             {itemName({ kind: "setting", key: node.uri })}
           </Link>{" "}
           {node.deprecated && <Badge tone="warn">Deprecated</Badge>}
@@ -39,12 +37,9 @@ function Results({ search }: { search: string }) {
   );
 
   return (
-    <>
-      <Paged list={list} empty={none}>
-        {(nodes) => <Table label="Nodes" rows={nodes} rowKey={(node) => node.uri} columns={columns} />}
-      </Paged>
-      {uri && <NodeDialog uri={uri} onClose={() => navigate(urlOf(""), { replace: true })} />}
-    </>
+    <Paged list={list} empty={none}>
+      {(nodes) => <Table label="Nodes" rows={nodes} rowKey={(node) => node.uri} columns={columns} />}
+    </Paged>
   );
 }
 
@@ -64,6 +59,8 @@ function Invitation() {
 export function CatalogPage() {
   const { data, error } = useApi<CatalogSummary>("/v1/catalog");
   const [q, setQ] = useParam("q");
+  const [uri] = useParam("uri");
+  const [cursor] = useParam("cursor");
   const size = data ? ` ${plural(data.nodes, "node")} from ${plural(data.files, "DDF file")}.` : "";
 
   return (
@@ -82,6 +79,7 @@ export function CatalogPage() {
           </>
         )}
       </Card>
+      {uri && <NodeDialog uri={uri} onClose={() => setParams({ uri: "", cursor })} />}
     </Page>
   );
 }
