@@ -27,6 +27,9 @@ type Grants = {
   database: string[]
   queues: string[]
   serviceBus: string[]?
+  topic: string[]?
+  queries: string[]?
+  webhookKey: string[]?
   eventHub: string[]?
   hub: string[]
   packages: string[]?
@@ -48,6 +51,8 @@ var everyHost = {
   insights: [roles.metricsPublisher]
 }
 
+var servesOthers = { topic: [roles.serviceBusSender], queries: [roles.serviceBusReceiver] }
+
 var everyMdmApp = {
   database: [roles.cosmosDataContributor]
   queues: [roles.serviceBusSender]
@@ -65,6 +70,8 @@ var grants { api: Grants, workers: Grants, enrollment: Grants, gateway: Grants, 
   }
   workers: {
     ...everyHost
+    ...servesOthers
+    webhookKey: [roles.vaultUser]
     serviceBus: [roles.reader]
     eventHub: [roles.eventHubsReceiver]
     hub: [roles.hubDataContributor]
@@ -83,6 +90,7 @@ var grants { api: Grants, workers: Grants, enrollment: Grants, gateway: Grants, 
   }
   serve: {
     ...everyHost
+    ...servesOthers
     eventHub: [roles.eventHubsReceiver]
     hub: [roles.hubDataContributor]
     packages: [roles.blobContributor]

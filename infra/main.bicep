@@ -3,7 +3,17 @@ targetScope = 'resourceGroup'
 
 import { grants } from 'grants.bicep'
 import { Domain, MdmHost, MdmSettings, mdmSettingsOf } from 'mdm.bicep'
-import { App, Names, blobService, checkpointsContainer, eventHubName, hubEndpointName, routeSources } from 'names.bicep'
+import {
+  App
+  Integration
+  Names
+  blobService
+  checkpointsContainer
+  eventHubName
+  hubEndpointName
+  replyQueueOf
+  routeSources
+} from 'names.bicep'
 import { Size } from 'sizes.bicep'
 
 @description('Tiers and limits. sizes.bicep has two to start from.')
@@ -25,6 +35,9 @@ param alertEmail string = ''
 
 @description('Object ids that get the roles for `muster serve --backend azure`.')
 param servePrincipalIds string[] = []
+
+@description('Other systems that get events and may send queries.')
+param integrations Integration[] = []
 
 @description('How long the logs fetched from devices are kept.')
 @minValue(1)
@@ -135,6 +148,11 @@ module uploads 'modules/uploads.bicep' = {
   dependsOn: [vault]
 }
 
+module webhookKey 'modules/webhook-key.bicep' = {
+  params: { names: names }
+  dependsOn: [vault]
+}
+
 // Enrollment writes secrets. In the other vault it could write itself an admin token.
 module mdmVault 'modules/key-vault.bicep' = if (hasMdm) {
   params: { name: names.mdmVault, location: location }
@@ -170,7 +188,7 @@ module appAccess 'modules/access.bicep' = [
       principalType: 'ServicePrincipal'
       grants: { ...grants[app], ...notHere }
     }
-    dependsOn: [monitoring, cosmos, serviceBus, eventHubs, packages, uploads, vault, mdmVault, hostStorage, hub]
+    dependsOn: [monitoring, cosmos, serviceBus, eventHubs, packages, uploads, webhookKey, mdmVault, hostStorage, hub]
   }
 ]
 
@@ -180,6 +198,21 @@ var serveIds = union(servePrincipalIds, [])
 module serveAccess 'modules/access.bicep' = [
   for id in serveIds: {
     params: { names: names, principalId: id, grants: { ...grants.serve, ...notHere } }
+    dependsOn: [appAccess]
+  }
+]
+
+var replyQueues = join(map(integrations, integration => replyQueueOf(integration)), ',')
+
+// Two of them may have one principal, and so one role on the query queue.
+@batchSize(1)
+module integrationAccess 'modules/integration.bicep' = [
+  for integration in integrations: {
+    params: {
+      names: names
+      integration: integration
+      answererIds: [identities[1].properties.principalId, ...serveIds]
+    }
     dependsOn: [appAccess]
   }
 ]
@@ -227,6 +260,7 @@ module functionApps 'modules/function-app.bicep' = [
       identity: { id: identities[index].id, clientId: identities[index].properties.clientId }
       entra: { tenantId: empty(tenantId) ? tenant().tenantId : tenantId, audience: apiClientId }
       logRetentionDays: logRetentionDays
+      replyQueues: replyQueues
       mdmSettings: hasMdm ? mdmSettingsOf(app, names, mdmUrls, mdmSettings) : {}
     }
     dependsOn: [appAccess]
@@ -244,6 +278,7 @@ output MUSTER_WORKERS_APP string = names.apps.workers
 output MUSTER_MDM_URL string = hasMdm ? mdmUrls.enrollment : ''
 output MUSTER_MDM_GATEWAY_URL string = hasMdm ? mdmUrls.gateway : ''
 output MUSTER_MDM_VAULT_NAME string = hasMdm ? names.mdmVault : ''
+output MUSTER_REPLY_QUEUES string = replyQueues
 output MUSTER_HUB_NAME string = names.hub
 output MUSTER_VAULT_NAME string = names.vault
 output MUSTER_COSMOS_NAME string = names.cosmos

@@ -5,6 +5,7 @@ import { small, large } from 'sizes.bicep'
 
 var sizes = { small: small, large: large }
 var principalIds = map(split(readEnvironmentVariable('MUSTER_SERVE_PRINCIPALS', ''), ','), id => trim(id))
+var pairs = filter(split(readEnvironmentVariable('MUSTER_INTEGRATIONS', ''), ','), pair => !empty(trim(pair)))
 
 param size = sizes[toLower(trim(readEnvironmentVariable('MUSTER_SIZE', 'small')))]
 param apiClientId = trim(readEnvironmentVariable('MUSTER_ENTRA_AUDIENCE'))
@@ -12,6 +13,10 @@ param tenantId = trim(readEnvironmentVariable('MUSTER_ENTRA_TENANT_ID', ''))
 param existingHubId = trim(readEnvironmentVariable('MUSTER_EXISTING_HUB_ID', ''))
 param alertEmail = trim(readEnvironmentVariable('MUSTER_ALERT_EMAIL', ''))
 param servePrincipalIds = filter(principalIds, id => !empty(id))
+param integrations = map(pairs, pair => {
+  name: toLower(trim(split(pair, '=')[0]))
+  principalId: trim(split(pair, '=')[?1] ?? fail('Write MUSTER_INTEGRATIONS as name=object id, with commas between.'))
+})
 param logRetentionDays = int(trim(readEnvironmentVariable('MUSTER_LOG_RETENTION_DAYS', '30')))
 
 // azure.yaml deploys code to the two function apps on the same condition, which azd spells in these ways.

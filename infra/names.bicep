@@ -21,7 +21,27 @@ type Names = {
 }
 
 @export()
-var queueNames = ['refresh', 'plan', 'apps', 'commands', 'logs', 'logfiles', 'policy', 'mdm', 'results', 'fanout', 'dryrun', 'rollouts']
+var queueNames = ['refresh', 'plan', 'apps', 'commands', 'logs', 'logfiles', 'policy', 'mdm', 'results', 'fanout', 'dryrun', 'rollouts', 'outlets']
+
+@export()
+var topicName = 'events'
+
+@export()
+var queryQueueName = 'queries'
+
+@export()
+@sealed()
+type Integration = {
+  @description('Lower-case letters, digits and dashes.')
+  @minLength(1)
+  @maxLength(50)
+  name: string
+
+  principalId: string
+}
+
+@export()
+func replyQueueOf(integration Integration) string => 'replies-${integration.name}'
 
 @export()
 var databaseName = 'muster'
@@ -50,6 +70,7 @@ var containerNames = [
   'catalogs'
   'events'
   'cursors'
+  'webhooks'
   'insights'
   'throttles'
   'bindings'
@@ -69,6 +90,9 @@ var logsContainer = 'logs'
 
 @export()
 var uploadsKeySecret = 'uploads-key'
+
+@export()
+var webhookKeySecret = 'webhook-key'
 
 @export()
 var checkpointsContainer = 'checkpoints'

@@ -7,8 +7,11 @@ import {
   eventHubName
   logsContainer
   packagesContainer
+  queryQueueName
   queueNames
+  topicName
   uploadsKeySecret
+  webhookKeySecret
 } from '../names.bicep'
 
 param names Names
@@ -64,6 +67,38 @@ resource onServiceBus 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
   for role in grants.?serviceBus ?? []: {
     scope: serviceBus
     name: guid(serviceBus.id, principalId, role)
+    properties: {
+      ...principal
+      roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
+    }
+  }
+]
+
+resource topic 'Microsoft.ServiceBus/namespaces/topics@2024-01-01' existing = {
+  parent: serviceBus
+  name: topicName
+}
+
+resource onTopic 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
+  for role in grants.?topic ?? []: {
+    scope: topic
+    name: guid(topic.id, principalId, role)
+    properties: {
+      ...principal
+      roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
+    }
+  }
+]
+
+resource queries 'Microsoft.ServiceBus/namespaces/queues@2024-01-01' existing = {
+  parent: serviceBus
+  name: queryQueueName
+}
+
+resource onQueries 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
+  for role in grants.?queries ?? []: {
+    scope: queries
+    name: guid(queries.id, principalId, role)
     properties: {
       ...principal
       roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
@@ -171,6 +206,22 @@ resource onUploadsKey 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
   for role in grants.?uploadsKey ?? []: {
     scope: uploadsKey
     name: guid(uploadsKey.id, principalId, role)
+    properties: {
+      ...principal
+      roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)
+    }
+  }
+]
+
+resource webhookKey 'Microsoft.KeyVault/vaults/secrets@2023-07-01' existing = {
+  parent: vault
+  name: webhookKeySecret
+}
+
+resource onWebhookKey 'Microsoft.Authorization/roleAssignments@2022-04-01' = [
+  for role in grants.?webhookKey ?? []: {
+    scope: webhookKey
+    name: guid(webhookKey.id, principalId, role)
     properties: {
       ...principal
       roleDefinitionId: subscriptionResourceId('Microsoft.Authorization/roleDefinitions', role)

@@ -16,6 +16,7 @@ param size Size
 param identity { id: string, clientId: string }
 param entra { tenantId: string, audience: string }
 param logRetentionDays int
+param replyQueues string
 param mdmSettings { *: string }
 
 resource hub 'Microsoft.Devices/IotHubs@2023-06-30' existing = {
@@ -72,6 +73,8 @@ var ownSettings = {
     MUSTER_EVENT_HUB_CONSUMER_GROUP: consumerGroupName
     MUSTER_UPLOADS__blobServiceUri: blobService(names.uploadsAccount)
     MUSTER_UPLOADS_KEY_VAULT_URL: vaultUrl
+    MUSTER_WEBHOOK_KEY_VAULT_URL: vaultUrl
+    MUSTER_REPLY_QUEUES: replyQueues
     MUSTER_LOG_RETENTION: '${logRetentionDays}d'
   }
   enrollment: {}

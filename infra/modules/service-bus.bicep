@@ -1,4 +1,4 @@
-import { Names, queueNames } from '../names.bicep'
+import { Names, queryQueueName, queueNames, topicName } from '../names.bicep'
 import { Size } from '../sizes.bicep'
 
 param names Names
@@ -33,3 +33,23 @@ resource queues 'Microsoft.ServiceBus/namespaces/queues@2024-01-01' = [
     }
   }
 ]
+
+// The message id is the event's, so one that is published again after a crash is dropped.
+resource topic 'Microsoft.ServiceBus/namespaces/topics@2024-01-01' = {
+  parent: namespace
+  name: topicName
+  properties: {
+    requiresDuplicateDetection: true
+    duplicateDetectionHistoryTimeWindow: 'PT10M'
+    enablePartitioning: false
+    supportOrdering: true
+    defaultMessageTimeToLive: 'P7D'
+    maxSizeInMegabytes: 5120
+  }
+}
+
+resource queries 'Microsoft.ServiceBus/namespaces/queues@2024-01-01' = {
+  parent: namespace
+  name: queryQueueName
+  properties: { lockDuration: 'PT1M', maxDeliveryCount: 5, defaultMessageTimeToLive: 'PT1H' }
+}

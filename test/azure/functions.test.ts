@@ -23,7 +23,7 @@ afterAll(async () => {
   await backend?.close();
 });
 
-const WORKERS = ["ingest", ...QueueName.options.map((queue) => `queue-${queue}`), "sweep"];
+const WORKERS = ["ingest", ...QueueName.options.map((queue) => `queue-${queue}`), "queries", "sweep"];
 const namesOf = (app) => app.functions.map(({ name }) => name);
 
 describe("the zip", () => {

@@ -5,7 +5,7 @@ import { startBackend, startServe } from "./support/backend.ts";
 const QUEUES = ["refresh", "plan", "apps", "commands", "policy", "mdm", "results", "fanout", "dryrun"];
 
 test("resources deployed with nothing for device logs still run the app scenario", async () => {
-  const backend = await startBackend({ queues: QUEUES });
+  const backend = await startBackend({ queues: QUEUES, integrations: null });
   onTestFinished(() => backend.close());
   await backend.cosmos.deleteContainer("logs");
 

@@ -70,6 +70,7 @@ function siteProblems(deployment, app) {
 
 function missingTargets(deployment, host) {
   return Object.entries(targetsOf(deployment, host))
+    .flatMap(([what, ids]) => [ids].flat().map((id) => [what, id]))
     .filter(([, id]) => id !== undefined && id !== EXISTING_HUB.id && !withId(deployment, id))
     .map(([what, id]) => `${host}: ${what} is missing (${id})`);
 }

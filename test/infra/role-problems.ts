@@ -58,7 +58,7 @@ export function roleProblems(deployment): string[] {
     return ROLE_NEEDS[name]
       .filter(({ on }) => !absent.includes(on))
       .flatMap(({ role, on }) =>
-        (on === "eachQueue" ? eachQueue : [targets[on]]).map((scope) =>
+        (on === "eachQueue" ? eachQueue : [targets[on]].flat()).map((scope) =>
           describe([id, ROLE_IDS[role], scope]),
         ),
       );

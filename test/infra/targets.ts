@@ -1,5 +1,6 @@
-import { LOG_CONTAINER, PACKAGE_CONTAINER } from "@muster/model";
+import { BusName, LOG_CONTAINER, PACKAGE_CONTAINER } from "@muster/model";
 import { UPLOADS_KEY_SECRET } from "../../shared/azure/src/blob/uploads.ts";
+import { WEBHOOK_KEY_SECRET } from "../../shared/azure/src/open-webhook-key.ts";
 import { readMdmAppSettings, readSettings } from "../../shared/azure/src/settings.ts";
 import { appOf, EXISTING_HUB, GROUP, lastOf, MDM_APPS, ofType } from "./deployment.ts";
 
@@ -26,6 +27,8 @@ export function targetsOf(deployment, host: string) {
     host,
   );
 
+  const { outlets } = settingsOf(env, host);
+  const namespace = idOf("ServiceBus/namespaces", serviceBus.endpoint);
   const cosmosAccount = idOf("DocumentDB/databaseAccounts", cosmos.connection.endpoint);
   const packagesAccount = packages && idOf("Storage/storageAccounts", packages.endpoint);
   const eventHub =
@@ -35,7 +38,11 @@ export function targetsOf(deployment, host: string) {
   return {
     cosmosAccount,
     database: `${cosmosAccount}/sqlDatabases/${cosmos.database}`,
-    serviceBus: idOf("ServiceBus/namespaces", serviceBus.endpoint),
+    serviceBus: namespace,
+    topic: `${namespace}/topics/${BusName.topic}`,
+    queryQueue: `${namespace}/queues/${BusName.queries}`,
+    eachReplyQueue: outlets?.replyQueues.map((queue) => `${namespace}/queues/${queue}`),
+    webhookKey: outlets && `${idOf("KeyVault/vaults", outlets.keyVaultUrl)}/secrets/${WEBHOOK_KEY_SECRET}`,
     eventHub,
     consumerGroup: eventHubs && `${eventHub}/consumergroups/${eventHubs.consumerGroup}`,
     iotHub: nameIn(hub) === lastOf(EXISTING_HUB.id) ? EXISTING_HUB.id : hub && idOf("Devices/IotHubs", hub),

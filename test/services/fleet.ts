@@ -56,7 +56,8 @@ export async function startFleet() {
       return faults.around(method, args, call);
     });
 
-  const plain = { store, queues, hub, packages, uploads, log: silentLog, tracer: noTracer, now };
+  const webhookKey = async () => "a key for tests";
+  const plain = { store, queues, hub, packages, uploads, webhookKey, log: silentLog, tracer: noTracer, now };
   const ports = {
     ...plain,
     store: watch(store, "store"),

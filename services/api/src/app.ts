@@ -1,6 +1,7 @@
 import { fileLookups } from "@muster/fleet";
 import type { Ports, Secrets } from "@muster/ports";
 import { Hono } from "hono";
+import { asyncApiDocument } from "./asyncapi.ts";
 import { type Authenticate, type Caller, identify, requireRole } from "./auth.ts";
 import { openApiDocument } from "./openapi.ts";
 import { ApiError, knownError, problemResponse } from "./problems.ts";
@@ -17,9 +18,11 @@ import { insightRoutes } from "./routes/insights.ts";
 import { jobRoutes } from "./routes/jobs.ts";
 import { logRoutes } from "./routes/logs.ts";
 import { profileRoutes } from "./routes/profiles.ts";
+import { queryRoutes } from "./routes/queries.ts";
 import { rolloutRoutes } from "./routes/rollouts.ts";
 import { secretRoutes } from "./routes/secrets.ts";
 import { twinRoutes } from "./routes/twins.ts";
+import { webhookRoutes } from "./routes/webhooks.ts";
 
 const routes = [
   ...deviceRoutes,
@@ -37,6 +40,8 @@ const routes = [
   ...secretRoutes,
   ...catalogRoutes,
   ...eventRoutes,
+  ...webhookRoutes,
+  ...queryRoutes,
 ];
 
 export interface ApiOptions {
@@ -68,6 +73,12 @@ export function api(
   app.get("/openapi.json", () => {
     document ??= openApiDocument(routes);
     return Response.json(document);
+  });
+
+  let messages: object | undefined;
+  app.get("/asyncapi.json", () => {
+    messages ??= asyncApiDocument();
+    return Response.json(messages);
   });
 
   app.use("/v1/*", async (c, next) => {

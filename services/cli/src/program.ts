@@ -12,6 +12,7 @@ import { registerInsightCommands } from "./commands/insights.ts";
 import { registerLogCommands } from "./commands/logs.ts";
 import { registerProfileCommands } from "./commands/profiles.ts";
 import { registerSecretCommands } from "./commands/secrets.ts";
+import { registerWebhookCommands } from "./commands/webhooks.ts";
 import { registerServe } from "./host/serve-command.ts";
 import type { OutputOptions } from "./output.ts";
 
@@ -59,6 +60,7 @@ export function createProgram(output: OutputOptions): Command {
   registerInsightCommands(program);
   registerLogCommands(program);
   registerEventCommands(program);
+  registerWebhookCommands(program);
   registerEnrollmentCommands(program);
   registerSecretCommands(program);
   registerFleetCommands(program);

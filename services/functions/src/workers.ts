@@ -1,10 +1,12 @@
 import { app, trigger } from "@azure/functions";
+import { queryHandler } from "@muster/api";
 import { appWorker } from "@muster/app-worker";
 import type { Azure, Settings } from "@muster/azure";
 import { type GatewaySettings, gateway } from "@muster/gateway";
 import { ingest } from "@muster/ingest";
 import { logsWorker } from "@muster/logs-worker";
-import { QueueName } from "@muster/model";
+import { BusName, QueueName } from "@muster/model";
+import { outlets } from "@muster/outlets";
 import { planner } from "@muster/planner";
 import { policyWorker } from "@muster/policy-worker";
 import type { QueueHandler } from "@muster/ports";
@@ -25,6 +27,7 @@ export function registerWorkers(
   const handlers: Record<QueueName, QueueHandler> = {
     refresh,
     mdm: gateway({ ...ports, secrets }, { publicUrl: () => mdm.url, settings: mdm.settings }).mdm,
+    outlets: outlets(ports).handler,
     ...planner(ports),
     ...appWorker(ports),
     ...logsWorker(ports),
@@ -66,6 +69,19 @@ export function registerWorkers(
       }),
     });
   }
+
+  app.generic("queries", {
+    trigger: trigger.generic({
+      type: "serviceBusTrigger",
+      connection: "MUSTER_SERVICE_BUS",
+      queueName: BusName.queries,
+      // A body that is not JSON must reach the handler, which answers it with an error.
+      dataType: "binary",
+    }),
+    handler: logged((body: unknown, { triggerMetadata }) =>
+      queues.queries.answer(queryHandler(ports), { ...triggerMetadata, body }),
+    ),
+  });
 
   app.timer("sweep", {
     schedule: `*/${SWEEP_INTERVAL_MS / 1000} * * * * *`,

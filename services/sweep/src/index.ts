@@ -1,5 +1,5 @@
 // The sweep is why nothing depends on one message: it finds undone work and lost events, and starts them again.
-import { gatherCauses, reindexDevices, sampleCompliance } from "@muster/fleet";
+import { gatherCauses, reindexDevices, resumeOutlets, sampleCompliance } from "@muster/fleet";
 import { type AuditPorts, auditTwins } from "./audit.ts";
 import { DEFAULT_LOG_RETENTION_MS } from "./log-retention.ts";
 import { expireEvents } from "./old-events.ts";
@@ -25,6 +25,7 @@ export function sweep(
     overdue: wakeOverdue,
     fanOuts: resumeFanOuts,
     rollouts: resumeRollouts,
+    outlets: resumeOutlets,
     audit: auditTwins,
     logs: paced(() => expireLogs(ports, logRetentionMs), ports.now),
     events: paced(() => expireEvents(ports), ports.now),

@@ -14,6 +14,7 @@ import { iotHub } from "./iot-hub/hub.ts";
 import { keyVaultSecrets } from "./key-vault/secrets.ts";
 import { adapterList } from "./open-adapters.ts";
 import { ADMIN_TOKEN_SECRET, storedAdminToken } from "./open-admin-token.ts";
+import { storedWebhookKey } from "./open-webhook-key.ts";
 import { type ServiceBusQueues, serviceBusQueues } from "./service-bus/queues.ts";
 import type { MdmAppSettings, Settings } from "./settings.ts";
 import type { MdmSettings } from "./settings-mdm.ts";
@@ -66,7 +67,10 @@ function openFleet(settings: Settings | MdmAppSettings, options: AzureOptions) {
   const store = open(cosmos.connection.name, () =>
     cosmosStore({ connection: connect(cosmos.connection), database: cosmos.database, log }),
   );
-  const queues = open(serviceBus.name, () => serviceBusQueues({ connection: connect(serviceBus), log }));
+  const replyQueues = "outlets" in settings ? settings.outlets.replyQueues : [];
+  const queues = open(serviceBus.name, () =>
+    serviceBusQueues({ connection: connect(serviceBus), log, replyQueues }),
+  );
 
   const openPackages = (setting: ServiceSetting, otherContainers: string[] = []) =>
     open(setting.name, () => azureBlobs({ connection: connect(setting), otherContainers }));
@@ -80,8 +84,13 @@ function openFleet(settings: Settings | MdmAppSettings, options: AzureOptions) {
     );
   const uploads = settings.uploads ? openUploads(settings.uploads) : noUploads;
 
+  const openWebhookKey = ({ webhookKey, keyVaultUrl: url }: Settings["outlets"]) =>
+    webhookKey || !url
+      ? async () => webhookKey
+      : storedWebhookKey(keyVaultSecrets({ url, credential: credential() }));
+
   const ports = { store, queues, uploads, log, tracer, now: Date.now };
-  return { ports, connect, open, openVault, openPackages, check, close };
+  return { ports, connect, open, openVault, openPackages, openWebhookKey, check, close };
 }
 
 /** Composes the ports of the enrollment service or the gateway. Nothing connects until it is used. */
@@ -93,7 +102,10 @@ export function openAzureMdm(settings: MdmAppSettings, options: AzureOptions): A
 
 /** Composes the ports. Nothing connects until it is used. */
 export function openAzure(settings: Settings, options: AzureOptions): Azure {
-  const { ports, connect, open, openVault, openPackages, check, close } = openFleet(settings, options);
+  const { ports, connect, open, openVault, openPackages, openWebhookKey, check, close } = openFleet(
+    settings,
+    options,
+  );
   const { store, queues, log } = ports;
   const { eventHubs, checkpoints, access, mdm } = settings;
 
@@ -133,5 +145,14 @@ export function openAzure(settings: Settings, options: AzureOptions): Azure {
 
   const shared = mdm?.vault.name === name ? vault : undefined;
   const secrets = mdm ? (shared ?? openVault(mdm.vault)) : noVault;
-  return { ports: { ...ports, hub, packages }, secrets, queues, changes, storedToken, check, close };
+  const outlets = { topic: queues.topic, webhookKey: openWebhookKey(settings.outlets) };
+  return {
+    ports: { ...ports, ...outlets, hub, packages },
+    secrets,
+    queues,
+    changes,
+    storedToken,
+    check,
+    close,
+  };
 }

@@ -23,6 +23,10 @@ export type RoleScope =
   | "database"
   | "eachQueue"
   | "serviceBus"
+  | "topic"
+  | "queryQueue"
+  | "eachReplyQueue"
+  | "webhookKey"
   | "eventHub"
   | "iotHub"
   | "packagesContainer"
@@ -81,6 +85,12 @@ const usesInboxes = need("Storage Blob Data Contributor", "uploadsAccount", ...I
 const makesKeys = need("Key Vault Secrets Officer", "mdmVault", "secrets.get", "secrets.set");
 const readsKeys = need("Key Vault Secrets User", "mdmVault", "secrets.get");
 
+const servesOthers = [
+  need("Azure Service Bus Data Sender", "topic", "topic.publish"),
+  need("Azure Service Bus Data Receiver", "queryQueue", "taking queries"),
+  need("Azure Service Bus Data Sender", "eachReplyQueue", "answering queries"),
+];
+
 const functionsHost = [
   need("Storage Blob Data Owner", "hostAccount", "the host's package, keys, timer lease and checkpoints"),
   need("Storage Table Data Contributor", "hostAccount", "the host's diagnostic events"),
@@ -112,6 +122,7 @@ export const ROLE_NEEDS: Record<
     keepsLogs,
     usesInboxes,
     readsKeys,
+    ...servesOthers,
     ...functionsHost,
     need("Azure Service Bus Data Receiver", "eachQueue", "queues.consume"),
     need("Reader", "serviceBus", "scaling by the length of the queues"),
@@ -121,6 +132,7 @@ export const ROLE_NEEDS: Record<
     need("Storage Blob Data Reader", "packagesContainer", ...READ_PACKAGES),
     // Not the whole vault, which also holds the admin token.
     need("Key Vault Secrets User", "uploadsKey", "uploads.writeAccess"),
+    need("Key Vault Secrets User", "webhookKey", "signing webhooks"),
   ],
   enrollment: [...everyHost, ...functionsHost, makesKeys],
   gateway: [
@@ -144,6 +156,7 @@ export const ROLE_NEEDS: Record<
     keepsLogs,
     usesInboxes,
     makesKeys,
+    ...servesOthers,
     need("Azure Service Bus Data Receiver", "eachQueue", "queues.consume", ...DEAD_LETTERS),
     need("Azure Event Hubs Data Receiver", "eventHub", "changes.consume"),
     need("IoT Hub Data Contributor", "iotHub", "hub.invokeMethod", ...REGISTRY, ...TWINS),

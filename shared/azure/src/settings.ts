@@ -1,4 +1,5 @@
 import { type MdmSettings, readMdm, readMdmUrl, requireMdm, vaultAddress } from "./settings-mdm.ts";
+import { type OutletSettings, readOutlets } from "./settings-outlets.ts";
 import { type Env, type ServiceSetting, SettingsError, SettingsReader } from "./settings-reader.ts";
 import {
   COSMOS,
@@ -61,6 +62,7 @@ export interface Settings extends FleetSettings {
   mdmUrl: string | undefined;
   /** Undefined then too, and for the api app, which needs none of its keys. */
   mdm: MdmSettings | undefined;
+  outlets: OutletSettings;
 }
 
 const entityName = matching(/^[\w$][\w.-]{0,254}$/, "must be a name of letters, digits, dots and dashes");
@@ -78,6 +80,7 @@ export function readSettings(env: Env, app: App): Settings {
     access: app === "workers" ? undefined : readAccess(reader),
     mdmUrl: readMdmUrl(reader),
     mdm: app === "api" ? undefined : readMdm(reader),
+    outlets: readOutlets(reader),
   };
 
   if (app === "workers" || app === "both") {

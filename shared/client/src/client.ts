@@ -38,6 +38,7 @@ import {
 import { eventCalls } from "./events.ts";
 import { type ClientOptions, createHttp, RETRY_DELAY_MS, route, type Schema } from "./http.ts";
 import { insightCalls } from "./insights.ts";
+import { outletCalls } from "./outlets.ts";
 import { type LocalFile, putBlob } from "./upload.ts";
 
 export type PageRequest = { limit?: number; cursor?: string };
@@ -80,6 +81,7 @@ export function createClient(options: ClientOptions) {
     url: base.href.replace(/\/$/, ""),
 
     ...insightCalls(http),
+    ...outletCalls(http),
     ...eventCalls(http, options.retryDelayMs),
     summary: () => read(Summary, "GET", "summary"),
     /** The PEM that devices must trust. Null when the hub's certificate is publicly trusted. */

@@ -23,6 +23,7 @@ import { stateOf, stateOfItems } from "./device-state.ts";
 import { eventCursors, eventSegments } from "./event-segments.ts";
 import { searchTerms } from "./search-terms.ts";
 import { Term, tagTerms } from "./terms.ts";
+import { webhooks } from "./webhooks.ts";
 
 const DAY_MS = 86_400_000;
 
@@ -199,4 +200,5 @@ export const collectionNames = [
   trends,
   eventSegments,
   eventCursors,
+  webhooks,
 ].map(({ name }) => name);

@@ -70,3 +70,5 @@ export {
 export { Term, tagTerms } from "./terms.ts";
 export { readTrend, sampleCompliance } from "./trend.ts";
 export { adopt, findTwin, forget, withTwin } from "./twin-updates.ts";
+export { addressFault, webhookUrlFault } from "./webhook-addresses.ts";
+export * from "./webhooks.ts";

@@ -14,8 +14,11 @@ export const DeviceQueue = z.enum([
 ]);
 export type DeviceQueue = z.infer<typeof DeviceQueue>;
 
-/** The key of `fanout` is a manifest revision, that of `dryrun` a plan id, and that of `rollouts` a profile. */
-export const QueueName = z.enum([...DeviceQueue.options, "fanout", "dryrun", "rollouts"]);
+/**
+ * The key of `fanout` is a manifest revision, that of `dryrun` a plan id, that of `rollouts` a profile,
+ * and that of `outlets` a webhook's id or "topic".
+ */
+export const QueueName = z.enum([...DeviceQueue.options, "fanout", "dryrun", "rollouts", "outlets"]);
 export type QueueName = z.infer<typeof QueueName>;
 
 /** A message says what to look at. The handler reads the rest. */

@@ -6,6 +6,7 @@ export * from "./device-connection.ts";
 export * from "./errors.ts";
 export * from "./hub.ts";
 export * from "./log.ts";
+export * from "./outlets.ts";
 export * from "./peer.ts";
 export * from "./ports.ts";
 export * from "./queues.ts";

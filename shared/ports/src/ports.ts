@@ -1,6 +1,7 @@
 import type { Blobs } from "./blobs.ts";
 import type { Hub } from "./hub.ts";
 import type { Log } from "./log.ts";
+import type { Topic, WebhookKey } from "./outlets.ts";
 import type { DeadLetters, QueueSender } from "./queues.ts";
 import type { Store } from "./store.ts";
 import type { Tracer } from "./tracer.ts";
@@ -13,6 +14,9 @@ export interface Ports {
   hub: Hub;
   packages: Blobs;
   uploads: Uploads;
+  /** Only on Azure. */
+  topic?: Topic | undefined;
+  webhookKey?: WebhookKey | undefined;
   log: Log;
   tracer: Tracer;
   /** Milliseconds since the epoch. */

@@ -45,6 +45,8 @@ export async function startAmqp(options: ServiceBusOptions & EventHubsOptions = 
           description: message.application_properties?.DeadLetterErrorDescription,
         })),
       ),
+    /** The query queue, or a subscription. */
+    plain: (path: string) => bus.plain.get(path),
     /** How many messages each transfer to Service Bus held. */
     transfers: () => [...bus.transfers],
 

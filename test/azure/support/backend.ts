@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { start } from "../../support/cli.ts";
+import type { ServiceBusOptions } from "../servers/amqp/service-bus.ts";
 import { startAmqp } from "../servers/amqp.ts";
 import { startAzurite } from "../servers/azurite.ts";
 import { startCosmos } from "../servers/cosmos.ts";
@@ -8,8 +9,8 @@ import { startIotHub } from "../servers/iot-hub.ts";
 export const TOKEN = "a-token-for-tests-only-0123456789";
 
 /** Every Azure service on loopback. `env` has only connection strings, so no credential is ever built. */
-export async function startBackend({ queues }: { queues?: string[] } = {}) {
-  const [cosmos, azurite, amqp] = await Promise.all([startCosmos(), startAzurite(), startAmqp({ queues })]);
+export async function startBackend(bus: ServiceBusOptions = {}) {
+  const [cosmos, azurite, amqp] = await Promise.all([startCosmos(), startAzurite(), startAmqp(bus)]);
   const hub = await startIotHub({ tier: "S3", units: 1, mqtt: true, onEvent: amqp.publish });
 
   return {

@@ -70,9 +70,34 @@ async function httpTrigger({ trigger, invoke }, { hostJson, capabilities }) {
   };
 }
 
-/** One message at a time in each session. Returning completes it, and throwing abandons it. */
-function serviceBusTrigger({ trigger, invoke }, { env, hostJson, failures }, abortSignal) {
-  if (!trigger.isSessionsEnabled) throw new Error(`${trigger.queueName} takes only session receivers`);
+/** Returning completes a message, and throwing abandons it. */
+function serviceBusTrigger(it, app, abortSignal) {
+  return (it.trigger.isSessionsEnabled ? sessionTrigger : plainTrigger)(it, app, abortSignal);
+}
+
+function plainTrigger({ trigger, invoke }, { env, failures }) {
+  if (trigger.dataType !== "binary") throw new Error("without sessions, only binary is implemented");
+  const client = new ServiceBusClient(env[trigger.connection]);
+  const receiver = client.createReceiver(trigger.queueName, { skipParsingBodyAsJson: true });
+
+  async function processMessage(message) {
+    const { messageId, replyTo, replyToSessionId } = message;
+    const given = Object.entries({
+      MessageId: messageId,
+      ReplyTo: replyTo,
+      ReplyToSessionId: replyToSessionId,
+    });
+    const metadata = given.filter(([, value]) => value).map(([name, value]) => [name, { string: value }]);
+    const returned = await invoke({ bytes: Buffer.from(message.body) }, Object.fromEntries(metadata));
+    await (returned ? receiver.completeMessage(message) : receiver.abandonMessage(message));
+  }
+  const processError = async ({ error }) => void failures.push({ name: "host", error: String(error) });
+  receiver.subscribe({ processMessage, processError }, { autoCompleteMessages: false });
+  return client;
+}
+
+/** One message at a time in each session. */
+function sessionTrigger({ trigger, invoke }, { env, hostJson, failures }, abortSignal) {
   const { maxConcurrentSessions = 8, sessionIdleTimeout = "00:01:00" } = hostJson.extensions.serviceBus;
   // A request for a session cannot be cancelled, so closing waits this long.
   const retryOptions = { timeoutInMs: 3000, maxRetries: 0 };

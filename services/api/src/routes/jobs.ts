@@ -14,6 +14,7 @@ import {
   pageOf,
   Status,
 } from "@muster/model";
+import type { Store } from "@muster/ports";
 import { logWorkOf } from "../log-commands.ts";
 import { PageQuery, queryPage } from "../paging.ts";
 import { ApiError, refusal } from "../problems.ts";
@@ -72,6 +73,12 @@ function keyOf(command: Command): string | undefined {
   const fault = getFault(uri);
   if (fault) throw refusal(400, [{ path: "uri", message: fault }]);
   return uri;
+}
+
+export async function findJob(store: Store, id: string): Promise<Job> {
+  const stored = /^[\w-]{1,64}$/.test(id) ? await store.get(jobs, id) : undefined;
+  if (!stored) throw new ApiError(404, `there is no job ${JSON.stringify(id.slice(0, 64))}`);
+  return stored.value.job;
 }
 
 export const jobRoutes = [
@@ -146,11 +153,6 @@ export const jobRoutes = [
     role: "viewer",
     response: Job,
     errors: { 404: "There is no such job. Jobs are kept for 30 days after they end." },
-    async handle({ store }, { param }) {
-      const id = param("id");
-      const stored = /^[\w-]{1,64}$/.test(id) ? await store.get(jobs, id) : undefined;
-      if (!stored) throw new ApiError(404, `there is no job ${JSON.stringify(id.slice(0, 64))}`);
-      return stored.value.job;
-    },
+    handle: ({ store }, { param }) => findJob(store, param("id")),
   }),
 ];

@@ -15,7 +15,7 @@ interface EventOptions extends ListOptions {
   from?: string;
 }
 
-function typesNamed(name: string): EventType[] {
+export function typesNamed(name: string): EventType[] {
   const start = `${name.trim().toLowerCase()}.`;
   const types = EventType.options.filter((type) =>
     [type, shortType(type)].some((form) => `${form.toLowerCase()}.`.startsWith(start)),

@@ -13,6 +13,7 @@ import {
   openDatabase,
   openFileStorage,
 } from "@muster/embedded";
+import { keyRing } from "@muster/fleet";
 import type { Ports, Secrets } from "@muster/ports";
 import { createMetrics, type Telemetry } from "@muster/telemetry";
 import { serveCatalog } from "../catalog-serve.ts";
@@ -67,7 +68,9 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
   let storageOrigin = "";
   const storage = await openFileStorage({ dataDir, secrets, origin: () => storageOrigin });
   const { packages, uploads } = storage;
-  const ports: Ports = { store, queues, hub, packages, uploads, log, tracer, now: Date.now };
+  const keys = keyRing({ store, secrets });
+  const webhookKey = () => keys("webhook-key");
+  const ports: Ports = { store, queues, hub, packages, uploads, webhookKey, log, tracer, now: Date.now };
 
   const metrics = createMetrics();
   const depths = (part: "waiting" | "deadLetters") => async () =>

@@ -1,4 +1,4 @@
-import { api, entraOrAdmin } from "@muster/api";
+import { api, entraOrAdmin, queryHandler } from "@muster/api";
 import {
   type Env,
   type FleetSettings,
@@ -90,6 +90,7 @@ async function connectAll(options: ServeOptions, env: Env): Promise<Start> {
     const { mdm } =
       forDevices ?? gateway({ ...ports, secrets }, { publicUrl: () => "", settings: mdmSettings.gateway });
     services.add(runServices(ports, { queues, changes }, { mdm, metrics, logRetentionMs }));
+    services.add(queues.queries.consume(queryHandler(ports)));
     return { api: localApiUrl(host, http.port), ...forDevices?.ready };
   };
 }

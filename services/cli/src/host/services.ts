@@ -3,6 +3,7 @@ import type { RetryPolicy } from "@muster/apps";
 import { ingest } from "@muster/ingest";
 import { logsWorker } from "@muster/logs-worker";
 import { QueueName } from "@muster/model";
+import { outlets } from "@muster/outlets";
 import { planner } from "@muster/planner";
 import { policyWorker } from "@muster/policy-worker";
 import type { ChangeStream, Consumer, Ports, QueueHandler, Queues } from "@muster/ports";
@@ -30,9 +31,11 @@ export function runServices(
   { mdm, policy, metrics, logRetentionMs }: ServiceOptions,
 ): Consumer {
   const { changes, refresh } = ingest(ports);
+  const carrier = outlets(ports);
   const handlers: Record<QueueName, QueueHandler> = {
     refresh,
     mdm,
+    outlets: carrier.handler,
     ...planner(ports),
     ...appWorker(ports, policy),
     ...logsWorker(ports, policy),
@@ -41,6 +44,7 @@ export function runServices(
   };
 
   const consumers = [
+    carrier,
     sources.changes.consume(metrics?.changes(changes) ?? changes),
     ...QueueName.options.map((queue) =>
       sources.queues.consume(queue, metrics?.handler(queue, handlers[queue]) ?? handlers[queue]),

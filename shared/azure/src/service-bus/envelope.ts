@@ -5,6 +5,8 @@ import { NewerFormatError } from "@muster/ports";
 import { z } from "zod";
 import { parsedBody } from "./body.ts";
 
+export const CLOUD_EVENT = "application/cloudevents+json";
+
 const FORMAT = 1;
 const PLAIN_SESSION_ID = /^[!-~]{1,128}$/;
 

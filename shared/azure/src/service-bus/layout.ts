@@ -15,5 +15,5 @@ export const SERVICE_BUS_LAYOUT = {
   enablePartitioning: false,
 } as const;
 
-/** Only device logs need these, so a namespace that was deployed without them still serves the rest. */
-export const OPTIONAL_QUEUES: QueueName[] = ["logs", "logfiles"];
+/** Only device logs and outgoing events need these, so a namespace that was deployed without them still serves the rest. */
+export const OPTIONAL_QUEUES: QueueName[] = ["logs", "logfiles", "outlets"];

@@ -5,7 +5,7 @@ import {
   type ServiceBusSender,
 } from "@azure/service-bus";
 import type { QueueName } from "@muster/model";
-import type { Log, QueueSender, Queues } from "@muster/ports";
+import type { Log, QueueSender, Queues, Topic } from "@muster/ports";
 import type { Connection } from "../connection.ts";
 import { SessionConsumer } from "./consumer.ts";
 import { serviceBusDeadLetters } from "./dead-letters.ts";
@@ -14,14 +14,18 @@ import { isLeftOut, portError } from "./errors.ts";
 import { gathering } from "./gather.ts";
 import { SERVICE_BUS_LAYOUT } from "./layout.ts";
 import { Outbox } from "./outbox.ts";
+import { type QueryQueue, serviceBusQueries } from "./queries.ts";
+import { serviceBusTopic } from "./topic.ts";
 import { type HandleTriggered, triggeredHandling } from "./triggered.ts";
 
 const OPERATION_MS = 15_000;
-const QUEUE_NEEDED = "collectors and device logs need this queue; deploy infra/, which creates it";
+const QUEUE_NEEDED = "device logs or outgoing events need this queue; deploy infra/, which creates it";
 
 export interface ServiceBusOptions {
   connection: Connection;
   log: Log;
+  /** The queues to which the reply to a query may go. */
+  replyQueues?: string[];
   /** How many sessions each consumer holds at once. */
   maxSessions?: number;
   /** How long an empty session is held in case more comes. */
@@ -36,6 +40,8 @@ export interface ServiceBusOptions {
 
 export interface ServiceBusQueues extends Queues {
   handleTriggered: HandleTriggered;
+  topic: Topic;
+  queries: QueryQueue;
   /** Rejects unless every queue that Muster cannot do without is there and may be sent to. */
   check(): Promise<void>;
   close(): Promise<void>;
@@ -89,6 +95,8 @@ export function serviceBusQueues(options: ServiceBusOptions): ServiceBusQueues {
 
   return {
     send,
+    topic: serviceBusTopic(client),
+    queries: serviceBusQueries(client, options.replyQueues ?? [], log),
     ...serviceBusDeadLetters(client, post),
     handleTriggered: triggeredHandling({ send }, redeliveryMs),
 

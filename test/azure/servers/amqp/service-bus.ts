@@ -2,6 +2,7 @@ import rhea, { type Message } from "rhea";
 import { SERVICE_BUS_LAYOUT } from "../../../../shared/azure/src/service-bus/layout.ts";
 import { notFound, type Outlet, Refusal } from "./links.ts";
 import { MAX_MESSAGE_BYTES, type Service } from "./namespace.ts";
+import { PlainQueue, Topic } from "./plain-queue.ts";
 import { asDelivered, Queue, SESSION_FILTER } from "./queue.ts";
 
 const MAX_ID_LENGTH = 128;
@@ -14,6 +15,8 @@ export interface ServiceBusOptions {
   lockMs?: number;
   queues?: readonly string[];
   partitioned?: boolean;
+  /** Each has a subscription and a reply queue. Null leaves out the topic and the query queue too. */
+  integrations?: string[] | null;
 }
 
 const minutesOf = (duration: string) => Number(/^PT(\d+)M$/.exec(duration)?.[1]) * 60_000;
@@ -21,6 +24,9 @@ const notAllowed = (why: string) => new Refusal("amqp:not-allowed", why);
 
 export class ServiceBus implements Service {
   readonly queues: Map<string, Queue>;
+  /** The query queue and the subscriptions, by path. */
+  readonly plain = new Map<string, PlainQueue>();
+  readonly #topic: Topic | undefined;
   /** How many messages each accepted transfer held. */
   readonly transfers: number[] = [];
   /** How many of the next transfers are turned away as busy. */
@@ -29,18 +35,33 @@ export class ServiceBus implements Service {
   unacknowledged = 0;
   readonly #partitioned: boolean;
 
-  constructor({ lockMs, queues = SERVICE_BUS_LAYOUT.queues, partitioned }: ServiceBusOptions) {
+  constructor({
+    lockMs,
+    queues = SERVICE_BUS_LAYOUT.queues,
+    partitioned,
+    integrations = [],
+  }: ServiceBusOptions) {
     const settings = {
       lockMs: lockMs ?? minutesOf(SERVICE_BUS_LAYOUT.lockDuration),
       maxDeliveryCount: SERVICE_BUS_LAYOUT.maxDeliveryCount,
       duplicateWindowMs: minutesOf(SERVICE_BUS_LAYOUT.duplicateDetectionHistoryTimeWindow),
     };
-    this.queues = new Map(queues.map((name) => [name, new Queue(settings)]));
+    const replyQueues = (integrations ?? []).map((name) => `replies-${name}`);
+    this.queues = new Map([...queues, ...replyQueues].map((name) => [name, new Queue(settings)]));
     this.#partitioned = partitioned ?? SERVICE_BUS_LAYOUT.enablePartitioning;
+    if (!integrations) return;
+
+    for (const name of integrations) this.plain.set(`events/subscriptions/${name}`, new PlainQueue());
+    this.#topic = new Topic([...this.plain.values()]);
+    this.plain.set("queries", new PlainQueue());
   }
 
   has(entity: string) {
-    return this.queues.has(entity);
+    return this.queues.has(entity) || this.#sessionless(entity) !== undefined;
+  }
+
+  #sessionless(entity: string) {
+    return entity === "events" ? this.#topic : this.plain.get(entity);
   }
 
   queue(path: string): Queue {
@@ -50,6 +71,9 @@ export class ServiceBus implements Service {
   }
 
   serve(path: string, outlet: Outlet) {
+    const plain = this.plain.get(path);
+    if (plain) return plain.read(outlet);
+
     const queue = this.queue(path);
     const { source, properties, snd_settle_mode } = outlet.link;
     if (snd_settle_mode === 1) throw new Refusal("amqp:not-implemented", "This server has only peek-lock.");
@@ -63,7 +87,7 @@ export class ServiceBus implements Service {
   }
 
   accept(path: string) {
-    const queue = this.queue(path);
+    const queue = this.#sessionless(path) ?? this.queue(path);
     if (path.includes("/")) throw notAllowed("Messages cannot be sent to a sub-queue.");
 
     return (transfer: Message | Buffer) => {
@@ -75,7 +99,7 @@ export class ServiceBus implements Service {
         );
       }
 
-      const messages = this.#unpack(transfer);
+      const messages = this.#unpack(transfer, queue instanceof Queue);
       for (const message of messages) queue.add(message);
       this.transfers.push(messages.length);
 
@@ -107,7 +131,7 @@ export class ServiceBus implements Service {
   }
 
   /** A batch arrives as bytes, with a message in each data section. It is taken whole or not at all. */
-  #unpack(transfer: Message | Buffer): Message[] {
+  #unpack(transfer: Message | Buffer, needsSession: boolean): Message[] {
     const size = (Buffer.isBuffer(transfer) ? transfer : rhea.message.encode(transfer)).length;
     if (size > MAX_MESSAGE_BYTES) {
       const why = `The message of ${size} bytes exceeds the limit of ${MAX_MESSAGE_BYTES} bytes on the link.`;
@@ -118,7 +142,8 @@ export class ServiceBus implements Service {
       ? [rhea.message.decode(transfer).body.content].flat().map((bytes) => rhea.message.decode(bytes))
       : [transfer];
     for (const { group_id, message_id } of messages) {
-      if (!group_id) throw notAllowed("The SessionId was not set on a message, and this entity requires it.");
+      if (needsSession && !group_id)
+        throw notAllowed("The SessionId was not set on a message, and this entity requires it.");
       if ([group_id, message_id].some((id) => String(id).length > MAX_ID_LENGTH)) {
         throw new Refusal("com.microsoft:argument-out-of-range", "An id is longer than 128 characters.");
       }
