@@ -1,4 +1,7 @@
-import { expect, test } from "vitest";
+import { collect, UnreachableError } from "@muster/client";
+import { devices } from "@muster/fleet";
+import { expect, test, vi } from "vitest";
+import { failedItem, recordOf } from "../support/records.ts";
 import { eventually, KIOSK, startFleet } from "./fleet.ts";
 
 const kiosk = (version, rest = {}) => ({ name: "kiosks", apps: [{ name: "Acme.Kiosk", version }], ...rest });
@@ -84,7 +87,10 @@ test("an explanation says where a device stands in a rollout", async () => {
   for (const id of ["a", "b"]) await fleet.add(id);
   await fleet.apply(kiosk("1.0.0.0"));
   await fleet.quiet();
-  await fleet.apply(kiosk("2.0.0.0", { rollout: { stages: [1], approve: true } }));
+  const { profile } = await fleet.client.profile("kiosks");
+  const rollout = { stages: [{ count: 1 }], approve: true };
+  const apps = [{ ...profile.apps[0], startUp: "background" }];
+  await fleet.client.apply({ profiles: [{ ...profile, apps, rollout }] });
 
   await eventually(async () => {
     const both = await Promise.all(["a", "b"].map(fleet.client.explanation));
@@ -93,6 +99,30 @@ test("an explanation says where a device stands in a rollout", async () => {
       { revision: 2, rollout: "Revision 2 reached this device in stage 1." },
     ]);
   });
+});
+
+test("causes page, most devices first", async () => {
+  const { client, store } = await startFleet();
+  const reasons = ["one", "many", "many", "many", "two", "two", "another"];
+  for (const [n, reason] of reasons.entries())
+    await store.put(devices, `d${n}`, recordOf(`d${n}`, { items: [failedItem(reason)] }), undefined);
+
+  const paged = await collect((page) => client.failures({ ...page, limit: 1 }));
+  expect(paged.items.map((group) => group.devices)).toEqual([3, 2, 1, 1]);
+  expect(paged).toEqual(await client.failures());
+});
+
+test("an export spans pages, and one that fails midway does not look whole", async () => {
+  const { client, store } = await startFleet();
+  const ids = Array.from({ length: 600 }, (_, n) => `d${n}`);
+  await Promise.all(ids.map((id) => store.put(devices, id, recordOf(id), undefined)));
+  expect((await csvOf(client, {})).match(/(?<=^")d\d+/gm)).toEqual(ids.sort());
+
+  const query = store.query.bind(store);
+  vi.spyOn(store, "query").mockImplementation((collection, page) =>
+    page.after ? Promise.reject(new Error("the store is away")) : query(collection, page),
+  );
+  await expect(csvOf(client, {})).rejects.toThrow(UnreachableError);
 });
 
 test("compliance is sampled at the start and by the sweep, and ends with the present", async () => {
