@@ -64,6 +64,8 @@ var containerNames = [
   'logs'
   'keys'
   'tokens'
+  'apitokens'
+  'auditlog'
   'reenrollments'
   'authorities'
   'attempts'

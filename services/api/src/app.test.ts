@@ -6,7 +6,8 @@ import { api } from "./app.ts";
 /** The token is the caller's role. */
 function apiOn(ports) {
   const authenticate = async (role) => ({ name: "caller", role: role === "none" ? undefined : role });
-  const handle = api({ log: silentLog, tracer: noTracer, ...ports }, { authenticate });
+  const store = { put: async () => ({ etag: "1" }) };
+  const handle = api({ log: silentLog, tracer: noTracer, now: Date.now, store, ...ports }, { authenticate });
 
   return async (method, path, role = "admin") => {
     const headers = { Authorization: `Bearer ${role}` };

@@ -2,10 +2,12 @@ import { fileLookups } from "@muster/fleet";
 import type { Ports, Secrets } from "@muster/ports";
 import { Hono } from "hono";
 import { asyncApiDocument } from "./asyncapi.ts";
-import { type Authenticate, type Caller, identify, requireRole } from "./auth.ts";
+import { auditor } from "./audit.ts";
+import { type Authenticate, type Caller, identify, namedTokens, requireRole } from "./auth.ts";
 import { openApiDocument } from "./openapi.ts";
 import { ApiError, knownError, problemResponse } from "./problems.ts";
 import type { Context } from "./route.ts";
+import { accessRoutes } from "./routes/access.ts";
 import { catalogRoutes } from "./routes/catalog.ts";
 import { contentRoutes } from "./routes/contents.ts";
 import { deadLetterRoutes } from "./routes/dead-letters.ts";
@@ -13,6 +15,7 @@ import { deviceRoutes } from "./routes/devices.ts";
 import { enrollmentRoutes } from "./routes/enrollment.ts";
 import { eventRoutes } from "./routes/events.ts";
 import { fileRoutes } from "./routes/files.ts";
+import { historyRoutes } from "./routes/history.ts";
 import { importRoutes } from "./routes/import.ts";
 import { insightRoutes } from "./routes/insights.ts";
 import { jobRoutes } from "./routes/jobs.ts";
@@ -34,17 +37,20 @@ const routes = [
   ...contentRoutes,
   ...profileRoutes,
   ...rolloutRoutes,
+  ...historyRoutes,
   ...deadLetterRoutes,
   ...importRoutes,
   ...enrollmentRoutes,
   ...secretRoutes,
   ...catalogRoutes,
+  ...accessRoutes,
   ...eventRoutes,
   ...webhookRoutes,
   ...queryRoutes,
 ];
 
 export interface ApiOptions {
+  /** For tokens other than the named ones, which every host accepts. */
   authenticate: Authenticate;
   /** The PEM that devices must trust, when the hub's certificate is not from a public authority. */
   ca?: string | undefined;
@@ -56,8 +62,9 @@ export interface ApiOptions {
 
 export function api(
   ports: Ports,
-  { authenticate, ca, mdmUrl, secrets }: ApiOptions,
+  { authenticate: otherTokens, ca, mdmUrl, secrets }: ApiOptions,
 ): (request: Request) => Promise<Response> {
+  const authenticate = namedTokens(ports, otherTokens);
   const context: Context = {
     ...ports,
     authenticate,
@@ -67,6 +74,7 @@ export function api(
     newFileLookup: fileLookups(ports.packages),
   };
   const app = new Hono<{ Variables: { caller: Caller } }>();
+  const onRecord = auditor(ports);
   const honoPath = (path: string) => path.replaceAll(/\{(\w+)\}/g, ":$1");
 
   let document: object | undefined;
@@ -88,17 +96,22 @@ export function api(
 
   for (const route of routes) {
     app.on(route.method, honoPath(route.path), (c) => {
-      requireRole(c.get("caller"), route.role);
+      const request = c.req.raw;
+      const caller = c.get("caller");
+      const params = c.req.param();
 
       // Reads are traced only for a caller that asks.
       const options = {
         parent: c.req.header("traceparent"),
         root: route.method !== "GET",
-        attributes: { "muster.caller": c.get("caller").name },
+        attributes: { "muster.caller": caller.name },
       };
-      return ports.tracer.span(`api ${route.id}`, options, () =>
-        route.run(context, c.req.raw, c.req.param(), c.get("caller")),
-      );
+      return onRecord({ route, params, caller }, (witness) => {
+        requireRole(caller, route.role);
+        return ports.tracer.span(`api ${route.id}`, options, () =>
+          route.run(context, request, { caller, params, witness }),
+        );
+      });
     });
   }
 

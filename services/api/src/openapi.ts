@@ -1,5 +1,6 @@
 import { type JsonObject, Problem } from "@muster/model";
-import { z } from "zod";
+import type { z } from "zod";
+import { schemaOf } from "./json-schema.ts";
 import type { Route } from "./route.ts";
 
 const EVERY_ROUTE: Record<number, string> = {
@@ -8,19 +9,6 @@ const EVERY_ROUTE: Record<number, string> = {
   403: "The token lacks the role.",
   429: "The back end is throttled. Wait for Retry-After.",
 };
-
-function schemaOf(schema: z.ZodType, io: "input" | "output") {
-  const { $schema: _dialect, ...json } = z.toJSONSchema(schema, {
-    io,
-    unrepresentable: "any",
-    // Later releases may add fields to a response.
-    override: ({ jsonSchema }) => {
-      if (io === "output" && jsonSchema.additionalProperties === false)
-        delete jsonSchema.additionalProperties;
-    },
-  });
-  return json;
-}
 
 function parametersOf({ path, query, headers = {} }: Route) {
   const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
@@ -61,7 +49,7 @@ function operationOf(route: Route) {
   return {
     operationId: route.id,
     summary: route.summary,
-    description: `Needs the role ${route.role}.`,
+    description: `Needs the role ${route.role}.${route.audited ? " Each call is in the audit log." : ""}`,
     parameters: parametersOf(route),
     requestBody: route.body && {
       required: !(route.body instanceof z.ZodOptional),

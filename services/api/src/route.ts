@@ -42,19 +42,34 @@ interface Description {
   maxBodyBytes?: number;
   /** No error may quote the body. */
   confidential?: boolean;
+  /** Whether the audit log gets each call. Default: all but a GET do. */
+  audited?: boolean;
   /** Request headers that it reads, and what they mean. */
   headers?: Record<string, string>;
+}
+
+/** Is told of a request's accepted body before its handler runs, and of the handler's result. */
+export interface Witness {
+  before(body: unknown): Promise<void>;
+  after(result: unknown): void;
+}
+
+export interface Admitted {
+  caller: Caller;
+  params: Record<string, string>;
+  witness: Witness;
 }
 
 /** The one source of both a route's behaviour and its entry in the OpenAPI document. */
 export interface Route extends Description {
   status: number;
   maxBodyBytes: number;
+  audited: boolean;
   query?: z.ZodObject | undefined;
   body?: z.ZodType | undefined;
   response?: z.ZodType | undefined;
   produces?: string | undefined;
-  run(context: Context, request: Request, params: Record<string, string>, caller: Caller): Promise<Response>;
+  run(context: Context, request: Request, admitted: Admitted): Promise<Response>;
 }
 
 const NO_QUERY = z.object({});
@@ -94,10 +109,12 @@ export function route(spec: AnySpec): Route {
     ...spec,
     status,
     maxBodyBytes,
-    async run(context, request, params, caller) {
+    audited: spec.audited ?? spec.method !== "GET",
+    async run(context, request, { caller, params, witness }) {
       const query = parseOrRefuse(querySchema, queryOf(request, querySchema), "query");
       const body =
         spec.body && parseOrRefuse(spec.body, await readJson(request, maxBodyBytes, reading), "body");
+      await witness.before(body);
 
       const reply = new Headers({ "Cache-Control": "no-store" });
       const param = (name: string) => params[name] ?? "";
@@ -108,6 +125,7 @@ export function route(spec: AnySpec): Route {
       }
 
       const result = await spec.handle(context, call);
+      witness.after(result);
       return spec.response
         ? Response.json(result, { status, headers: reply })
         : new Response(null, { status, headers: reply });

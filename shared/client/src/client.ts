@@ -35,10 +35,12 @@ import {
   type TwinPatch,
   Upload,
 } from "@muster/model";
+import { accessCalls } from "./access.ts";
 import { eventCalls } from "./events.ts";
 import { type ClientOptions, createHttp, RETRY_DELAY_MS, route, type Schema } from "./http.ts";
 import { insightCalls } from "./insights.ts";
 import { outletCalls } from "./outlets.ts";
+import { rolloutCalls } from "./rollouts.ts";
 import { type LocalFile, putBlob } from "./upload.ts";
 
 export type PageRequest = { limit?: number; cursor?: string };
@@ -81,8 +83,11 @@ export function createClient(options: ClientOptions) {
     url: base.href.replace(/\/$/, ""),
 
     ...insightCalls(http),
+    ...rolloutCalls(http),
     ...outletCalls(http),
     ...eventCalls(http, options.retryDelayMs),
+    ...accessCalls({ read, write }),
+
     summary: () => read(Summary, "GET", "summary"),
     /** The PEM that devices must trust. Null when the hub's certificate is publicly trusted. */
     certificateAuthority: async () => (await read(DeviceAccess, "GET", "ca")).pem,

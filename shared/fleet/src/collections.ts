@@ -18,6 +18,8 @@ import type {
 } from "@muster/model";
 import type { Collection, IndexEntry } from "@muster/ports";
 import { standingOf } from "@muster/rollouts";
+import { apiTokens } from "./api-tokens.ts";
+import { auditLog } from "./audit-log.ts";
 import { type Cause, causesOf } from "./causes.ts";
 import { stateOf, stateOfItems } from "./device-state.ts";
 import { eventCursors, eventSegments } from "./event-segments.ts";
@@ -197,6 +199,8 @@ export const collectionNames = [
   attempts,
   catalogs,
   logFiles,
+  apiTokens,
+  auditLog,
   trends,
   eventSegments,
   eventCursors,

@@ -1,7 +1,15 @@
 // The documents that services share, and the rules for changing them through the ports.
 
+export {
+  apiTokens,
+  apiTokenView,
+  createApiToken,
+  isApiToken,
+  isApiTokenId,
+  lookUpApiToken,
+} from "./api-tokens.ts";
 export { type AttemptLimiter, AttemptLimits, attemptLimiter } from "./attempts.ts";
-export * from "./audit-log.ts";
+export { auditKeyOf, auditLog, auditTerms, recordAudit } from "./audit-log.ts";
 export { changeAuthorities, nextAuthorityId, readAuthorities } from "./authorities.ts";
 export { type CatalogReader, catalogReader, catalogSummary, storeCatalog } from "./catalog.ts";
 export { causesOf } from "./causes.ts";

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { Instant } from "./names.ts";
 
 /** Each role may do what the ones before it may. */
 export const Role = z.enum(["viewer", "operator", "admin"]);
@@ -10,7 +11,11 @@ export type Identity = z.infer<typeof Identity>;
 export const NewApiToken = z.strictObject({
   name: z
     .string()
-    .regex(/^[A-Za-z0-9][\w.@-]{0,63}$/, "a token's name is 1 to 64 letters, digits or . _ @ -"),
+    .regex(/^[A-Za-z0-9][\w.@-]{0,63}$/, "a token's name is 1 to 64 letters, digits or . _ @ -")
+    .refine(
+      (name) => !["admin", "muster"].includes(name.toLowerCase()),
+      "admin and muster are the audit log's names for the server's own token and for Muster",
+    ),
   role: Role,
   expiresInSeconds: z
     .int()
@@ -20,6 +25,18 @@ export const NewApiToken = z.strictObject({
     .describe("Default: 90 days."),
 });
 export type NewApiToken = z.infer<typeof NewApiToken>;
+
+export const ApiToken = z.object({
+  id: z.string(),
+  hash: z.string().describe("The SHA-256 of the secret."),
+  name: z.string(),
+  role: Role,
+  createdBy: z.string(),
+  createdAt: Instant,
+  expiresAt: Instant,
+  revokedAt: Instant.optional(),
+});
+export type ApiToken = z.infer<typeof ApiToken>;
 
 export const ApiTokenView = z.object({
   id: z.string(),
@@ -40,6 +57,7 @@ export const AuditEntry = z.object({
   time: z.string(),
   who: z.string().describe("`muster` for what Muster did by a profile's rules."),
   role: Role.optional(),
+  tokenId: z.string().optional().describe("Of the named token that was used. Names need not be unique."),
   action: z.string().describe("The operation's id in the OpenAPI document, or one of Muster's own."),
   subjects: z.array(z.string()).describe("Such as devices/<id> and profiles/<name>."),
   summary: z.string(),

@@ -120,6 +120,7 @@ export const deviceRoutes = [
     path: "/v1/devices/{id}/credentials",
     summary: "Show a device's connection string",
     role: "admin",
+    audited: true,
     response: DeviceCredentials,
     errors: { ...NO_SUCH_DEVICE, 409: "It is an MDM device." },
     async handle({ store, hub }, { param }) {

@@ -48,6 +48,7 @@ export const logRoutes = [
     summary: "Download a trace; its ETag is its SHA-256",
     // A trace can hold names, addresses and secrets.
     role: "operator",
+    audited: true,
     errors: { ...NO_SUCH_LOG, ...DOWNLOAD.errors },
     async handle(context, { param, headers, reply }) {
       const log = await keptLog(context.store, param("id"));

@@ -10,6 +10,7 @@ export const queryRoutes = [
     path: "/v1/queries",
     summary: "Answer a query message. A typed error is an answer too",
     role: "viewer",
+    audited: false,
     body: z.unknown().describe("A query, as /asyncapi.json describes it."),
     maxBodyBytes: MAX_QUERY_BYTES,
     response: QueryReply,

@@ -88,6 +88,8 @@ export const twinRoutes = [
     path: "/v1/devices/{id}/twin",
     summary: "Read a device's twin, with secrets in its reported properties blanked",
     role: "operator",
+    // Its desired properties can hold a storage credential.
+    audited: true,
     response: Twin,
     errors: NO_SUCH_DEVICE,
     async handle({ store, hub }, { param, reply }) {
