@@ -14,8 +14,10 @@ param existingHubId = trim(readEnvironmentVariable('MUSTER_EXISTING_HUB_ID', '')
 param alertEmail = trim(readEnvironmentVariable('MUSTER_ALERT_EMAIL', ''))
 param servePrincipalIds = filter(principalIds, id => !empty(id))
 param integrations = map(pairs, pair => {
-  name: toLower(trim(split(pair, '=')[0]))
-  principalId: trim(split(pair, '=')[?1] ?? fail('Write MUSTER_INTEGRATIONS as name=object id, with commas between.'))
+  name: toLower(trim(first(split(pair, '='))))
+  principalId: contains(pair, '=')
+    ? trim(last(split(pair, '=')))
+    : fail('Write MUSTER_INTEGRATIONS as name=object id, with commas between.')
 })
 param logRetentionDays = int(trim(readEnvironmentVariable('MUSTER_LOG_RETENTION_DAYS', '30')))
 

@@ -20,6 +20,10 @@ export interface QueryQueue {
   consume(handler: QueryHandler): Consumer;
 }
 
+/** The Functions library parses any text that it can, so an id of digits arrives as a number. */
+const textOf = (value: unknown) =>
+  typeof value === "string" || typeof value === "number" ? String(value) : "";
+
 class NoReplyQueue extends Error {
   override name = "NoReplyQueue";
 }
@@ -29,7 +33,7 @@ export function serviceBusQueries(client: ServiceBusClient, replyQueues: string[
   const senders = new Map<string, ServiceBusSender>();
 
   function senderTo(replyTo: unknown): ServiceBusSender {
-    const named = typeof replyTo === "string" ? replyTo : "";
+    const named = textOf(replyTo);
     const queue = named.toLowerCase();
     if (!replyQueues.includes(queue)) {
       const quoted = JSON.stringify(named.slice(0, 100));
@@ -43,8 +47,8 @@ export function serviceBusQueries(client: ServiceBusClient, replyQueues: string[
   const answer: QueryQueue["answer"] = async (handler, { body, messageId, replyTo, replyToSessionId }) => {
     const sender = senderTo(replyTo);
     const answered = await handler(parsedBody(body));
-    const correlationid = answered.correlationid ?? QueryId.safeParse(messageId).data;
-    const session = typeof replyToSessionId === "string" ? replyToSessionId.slice(0, 128) : "";
+    const correlationid = answered.correlationid ?? QueryId.safeParse(textOf(messageId)).data;
+    const session = textOf(replyToSessionId);
 
     await sender
       .sendMessages({
