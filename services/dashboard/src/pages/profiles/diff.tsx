@@ -1,25 +1,36 @@
 import type { DiffLine, RevisionDiff } from "@muster/model";
 import { Equal } from "lucide-react";
-import { useState } from "react";
+import { type ReactNode, useState } from "react";
 import { useApi } from "../../api/queries.ts";
 import { count, words } from "../../format.ts";
-import { Badge, Button, Empty, Loaded, Loading, type Tone } from "../../ui/index.ts";
+import { Badge, Button, type Column, Empty, Loaded, Loading, Table, type Tone } from "../../ui/index.ts";
 import { path } from "../../urls.ts";
 import { itemName } from "../vocabulary.ts";
 
 const TONES: Record<DiffLine["change"], Tone> = { added: "good", changed: "busy", removed: "bad" };
 
-function Line({ line: { section, key, change, from, to }, plain }: { line: DiffLine; plain: boolean }) {
+const keyOf = ({ section, key, change }: DiffLine) => `${section} ${key} ${change}`;
+
+function Name({ line: { section, key } }: { line: DiffLine }) {
+  return (
+    <>
+      <code className="muted">{section}</code>{" "}
+      {key && (
+        <span className="lead anywhere" title={key}>
+          {section === "settings" ? itemName({ kind: "setting", key }) : key}
+        </span>
+      )}
+    </>
+  );
+}
+
+function Change({ line }: { line: DiffLine }) {
+  const { change, from, to } = line;
   return (
     <li>
       <div className="row">
-        {!plain && <Badge tone={TONES[change]}>{words(change)}</Badge>}
-        <code className="muted">{section}</code>
-        {key && (
-          <span className="lead anywhere" title={key}>
-            {section === "settings" ? itemName({ kind: "setting", key }) : key}
-          </span>
-        )}
+        <Badge tone={TONES[change]}>{words(change)}</Badge>
+        <Name line={line} />
       </div>
       {from !== undefined && (
         <del className="mono tone-bad">
@@ -27,31 +38,32 @@ function Line({ line: { section, key, change, from, to }, plain }: { line: DiffL
           {from}
         </del>
       )}
-      {to !== undefined &&
-        (plain ? (
-          <pre>{to}</pre>
-        ) : (
-          <ins className="mono tone-good">
-            <span className="unseen">After: </span>
-            {to}
-          </ins>
-        ))}
+      {to !== undefined && (
+        <ins className="mono tone-good">
+          <span className="unseen">After: </span>
+          {to}
+        </ins>
+      )}
     </li>
   );
 }
 
-interface DiffProps {
+interface Comparison {
   profile: string;
   /** 0 stands for no profile. */
   from: number;
   to: number;
   /** How many lines show at first. */
   most?: number;
-  /** Shows the lines as content, and not as changes. */
-  plain?: boolean;
 }
 
-export function Diff({ profile, from, to, most = 50, plain = false }: DiffProps) {
+function Lines({
+  profile,
+  from,
+  to,
+  most = 50,
+  children,
+}: Comparison & { children(lines: DiffLine[]): ReactNode }) {
   const diff = useApi<RevisionDiff>(path`/v1/profiles/${profile}/diff`, { from, to }, { live: false });
   const [all, setAll] = useState(false);
   // The lines of the last comparison must not stand under this one's heading.
@@ -59,26 +71,50 @@ export function Diff({ profile, from, to, most = 50, plain = false }: DiffProps)
 
   return (
     <Loaded result={diff}>
-      {({ lines }) =>
-        lines.length === 0 ? (
-          <Empty icon={Equal} title="These revisions have the same content" />
-        ) : (
-          <>
-            <ul className="diff" aria-label={plain ? "Content" : "Changes"}>
-              {(all ? lines : lines.slice(0, most)).map((line) => (
-                <Line key={`${line.section} ${line.key} ${line.change}`} line={line} plain={plain} />
-              ))}
-            </ul>
-            {lines.length > most && (
-              <div className="pager">
-                <Button small onClick={() => setAll(!all)}>
-                  {all ? "Show fewer" : `Show all ${count(lines.length)}`}
-                </Button>
-              </div>
-            )}
-          </>
-        )
-      }
+      {({ lines }) => (
+        <>
+          {lines.length === 0 ? (
+            <Empty icon={Equal} title="These revisions have the same content" />
+          ) : (
+            children(all ? lines : lines.slice(0, most))
+          )}
+          {lines.length > most && (
+            <div className="pager">
+              <Button small onClick={() => setAll(!all)}>
+                {all ? "Show fewer" : `Show all ${count(lines.length)}`}
+              </Button>
+            </div>
+          )}
+        </>
+      )}
     </Loaded>
+  );
+}
+
+export function Diff(props: Comparison) {
+  return (
+    <Lines {...props}>
+      {(lines) => (
+        <ul className="diff" aria-label="Changes">
+          {lines.map((line) => (
+            <Change key={keyOf(line)} line={line} />
+          ))}
+        </ul>
+      )}
+    </Lines>
+  );
+}
+
+const CONTENT: Column<DiffLine>[] = [
+  { header: "Key", width: "45%", cell: (line) => <Name line={line} /> },
+  { header: "Value", cell: ({ to }) => <code>{to}</code> },
+];
+
+/** All of a revision, which is how it differs from no profile. */
+export function Content(props: Omit<Comparison, "from">) {
+  return (
+    <Lines {...props} from={0}>
+      {(lines) => <Table label="Content" rows={lines} rowKey={keyOf} columns={CONTENT} />}
+    </Lines>
   );
 }

@@ -5,7 +5,7 @@ import { Link } from "../../router.tsx";
 import { Card, Facts, Loaded, Meter, Notice, Time, toneOf } from "../../ui/index.ts";
 import { devicesUrl, path } from "../../urls.ts";
 import { DEVICE_STATES } from "../vocabulary.ts";
-import { Diff } from "./diff.tsx";
+import { Content, Diff } from "./diff.tsx";
 import { isInForce, rulesOf, standingOf } from "./rollout-words.ts";
 import { Stages } from "./stages.tsx";
 
@@ -81,13 +81,11 @@ export function Overview({ rollout }: { rollout: RolloutView }) {
             title={whole ? `Content of revision ${revision}` : `Changes in revision ${revision}`}
             description={from === undefined ? undefined : `Compared with revision ${from}.`}
           >
-            <Diff
-              profile={profile}
-              from={from ?? (removal ? revision - 1 : 0)}
-              to={revision}
-              plain={whole}
-              most={20}
-            />
+            {whole ? (
+              <Content profile={profile} to={revision} most={20} />
+            ) : (
+              <Diff profile={profile} from={from ?? revision - 1} to={revision} most={20} />
+            )}
           </Card>
         </div>
         <div className="stack">

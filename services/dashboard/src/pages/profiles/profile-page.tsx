@@ -8,7 +8,7 @@ import { Link, useParam } from "../../router.tsx";
 import { Button, Card, Loaded, Page, StateBadge, Tabs, Time } from "../../ui/index.ts";
 import { path, profileUrl, withQuery } from "../../urls.ts";
 import { Timeline } from "../timeline/timeline.tsx";
-import { Diff } from "./diff.tsx";
+import { Content } from "./diff.tsx";
 import { History } from "./history.tsx";
 import { type Intent, OrderDialog } from "./order-dialog.tsx";
 import { Overview } from "./overview.tsx";
@@ -90,7 +90,7 @@ export function ProfilePage({ name }: { name: string }) {
       )}
       {tab === "content" && rollout && (
         <Card flush>
-          <Diff plain profile={name} from={0} to={(rollout.restored ?? rollout).revision} most={200} />
+          <Content profile={name} to={(rollout.restored ?? rollout).revision} most={200} />
         </Card>
       )}
       {tab === "history" && (

@@ -22,8 +22,8 @@ import { CreateToken, Lifetime, RevokeToken, textOf } from "./dialogs.tsx";
 
 const ROLES: Record<Role, string> = {
   viewer: "Viewer: reads, and changes nothing",
-  operator: "Operator: also changes profiles and devices",
-  admin: "Admin: also manages tokens and secrets",
+  operator: "Operator: also applies profiles and sends commands",
+  admin: "Admin: also manages tokens, secrets and devices",
 };
 
 const create = (form: FormData) =>
@@ -36,7 +36,7 @@ const create = (form: FormData) =>
 function NewToken({ onClose }: { onClose(): void }) {
   const usage = (
     <>
-      Set it as <code>MUSTER_TOKEN</code>, send it as a bearer token, or sign in here with it.
+      Set it as <code>MUSTER_TOKEN</code>, or sign in here with it.
     </>
   );
   return (
