@@ -1,6 +1,6 @@
 import { looksLikeWdac } from "@muster/wdac";
 import { nearestKey } from "./fields.ts";
-import { ProfileForm, UNSUPPORTED_KEYS } from "./form.ts";
+import { ProfileForm } from "./form.ts";
 import { type ImportFile, importFileIn } from "./import-file.ts";
 import { checkJsonSyntax } from "./json-syntax.ts";
 import { FileLimits } from "./limits.ts";
@@ -16,7 +16,7 @@ export type Content =
   | { kind: "wdac" }
   | { kind: "unknown" };
 
-const PROFILE_KEYS = [...Object.keys(ProfileForm.shape), ...UNSUPPORTED_KEYS];
+const PROFILE_KEYS = Object.keys(ProfileForm.shape);
 const TWIN_KEYS = ["properties", "desired", "windows", "tags"];
 
 /** Says what a file holds. Throws when it cannot be read at all. */

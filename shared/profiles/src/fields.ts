@@ -65,7 +65,7 @@ export class Fields<Shape extends z.core.$ZodShape> {
   readonly #problems: Problems;
   readonly #misspelt = new Set<string>();
 
-  constructor(map: MapTree, shape: Shape, problems: Problems, unsupported: readonly string[] = []) {
+  constructor(map: MapTree, shape: Shape, problems: Problems) {
     this.#map = map;
     this.#shape = shape;
     this.#problems = problems;
@@ -73,11 +73,7 @@ export class Fields<Shape extends z.core.$ZodShape> {
     const known = Object.keys(shape).filter((key) => !key.startsWith("$"));
     for (const [key, { line }] of map.entries) {
       if (Object.hasOwn(shape, key)) continue;
-      if (unsupported.includes(key)) {
-        problems.error(line, `this release does not support ${key}; remove the key`);
-        continue;
-      }
-      const nearest = nearestKey(key, [...known, ...unsupported]);
+      const nearest = nearestKey(key, known);
       if (nearest) this.#misspelt.add(nearest);
       const advice = nearest ? `did you mean ${nearest}?` : `allowed: ${known.join(", ")}`;
       problems.error(line, `unknown key ${quoted(key)}; ${advice}`);

@@ -14,6 +14,7 @@ import {
 } from "@muster/model";
 import { z } from "zod";
 import { CollectorsForm } from "./collector-form.ts";
+import { RolloutForm } from "./rollout-form.ts";
 import { anyScalar, Flag, fromText, word } from "./scalar-form.ts";
 
 // A profile as it is written in a file.
@@ -229,6 +230,7 @@ export const ProfileForm = z
       .describe("Unique among all profiles."),
     priority: Priority.optional().describe("Where profiles disagree, the higher wins. Default: 0."),
     target: z.union([All, TargetForm]).describe("The devices that get this profile."),
+    rollout: RolloutForm.optional().describe("Gives each change to devices in stages. Default: all at once."),
     apps: z.array(AppForm).max(ProfileLimits.apps).nullish().describe("Apps to install, remove or report."),
     inventory: InventoryForm.optional().describe("Which apps devices report besides the managed ones."),
     collectors: CollectorsForm.nullish().describe("ETW collectors by name, with their providers."),
@@ -258,8 +260,6 @@ export const ProfileForm = z
     ),
   })
   .meta({ id: "profile" });
-
-export const UNSUPPORTED_KEYS: readonly string[] = ["rollout"];
 
 export function profileJsonSchema(): object {
   const file = z.union([ProfileForm, z.array(ProfileForm).min(1)]).meta({ title: "Muster profile" });

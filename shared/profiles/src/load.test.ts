@@ -182,7 +182,7 @@ describe("bad input", () => {
       [`${named("p")}__proto__: 1\n`, 3, "unknown key"],
       [`${named("p")}priority: 1.5\n`, 3, "whole number"],
       [`${named("p")}inventory: { store: maybe }\n`, 3, "allowed: true, false"],
-      [`${named("p")}rollout:\n`, 3, "this release does not support rollout"],
+      [`${named("p")}rollout:\n`, 3, "rollout is a map"],
       [named('"\\e[31m"'), 1, 'name is "\\u001b[31m"'],
       [target(""), 2, "target must be"],
       [target("{}"), 2, "target must be"],

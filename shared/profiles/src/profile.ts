@@ -7,9 +7,10 @@ import { readCollectors } from "./collectors.ts";
 import { readDeclared } from "./declared.ts";
 import { readDmClient } from "./dm-client.ts";
 import { Fields, readList } from "./fields.ts";
-import { InventoryForm, ProfileForm, UNSUPPORTED_KEYS } from "./form.ts";
+import { InventoryForm, ProfileForm } from "./form.ts";
 import type { Problems } from "./problems.ts";
 import type { Reading } from "./reading.ts";
+import { readRollout } from "./rollout.ts";
 import { readTarget } from "./target.ts";
 import { lineOf, type Tree } from "./tree.ts";
 
@@ -28,7 +29,7 @@ export async function readProfile(tree: Tree, reading: Reading): Promise<ReadPro
   }
 
   const before = problems.errors;
-  const fields = new Fields(tree, ProfileForm.shape, problems, UNSUPPORTED_KEYS);
+  const fields = new Fields(tree, ProfileForm.shape, problems);
   if (fields.lacks("name")) problems.error(tree.line, "the profile has no name");
   if (fields.lacks("target"))
     problems.error(tree.line, "the profile has no target; for every device, write target: all");
@@ -37,6 +38,7 @@ export async function readProfile(tree: Tree, reading: Reading): Promise<ReadPro
   const dmApp = fields.value("dmApp");
   const [targetTree, inventoryTree] = [fields.tree("target"), fields.tree("inventory")];
   const target = targetTree && readTarget(targetTree, problems);
+  const rollout = readRollout(fields.tree("rollout"), problems);
   const inventory = inventoryTree && readInventory(inventoryTree, problems);
   const dmClient = readDmClient(fields.tree("dmClient"), target, problems);
   const settings = await readAllSettings(
@@ -56,6 +58,7 @@ export async function readProfile(tree: Tree, reading: Reading): Promise<ReadPro
     name: name ?? "",
     priority: fields.value("priority") ?? 0,
     target: target ?? { kind: "devices", ids: [] },
+    ...(rollout && { rollout }),
     apps: apps.map(({ app }) => app),
     ...(inventory && { inventory }),
     ...readCollectors(fields.tree("collectors"), problems),
