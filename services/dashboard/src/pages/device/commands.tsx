@@ -49,7 +49,13 @@ export function CommandDialog(props: {
       error={error}
     >
       <Field label="Command">
-        <select value={form.label} disabled={isPending} onChange={({ target }) => choose(target.value)}>
+        <select
+          value={form.label}
+          disabled={isPending}
+          onChange={({ target }) => choose(target.value)}
+          // Some browsers submit a form on Enter in a list, which would send what was only being chosen.
+          onKeyDown={(event) => event.key === "Enter" && form.danger && event.preventDefault()}
+        >
           {offered.map(({ label }) => (
             <option key={label}>{label}</option>
           ))}
