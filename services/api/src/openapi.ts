@@ -1,5 +1,5 @@
 import { type JsonObject, Problem } from "@muster/model";
-import type { z } from "zod";
+import { z } from "zod";
 import { schemaOf } from "./json-schema.ts";
 import type { Route } from "./route.ts";
 
