@@ -34,6 +34,7 @@ export * from "./profile.ts";
 export * from "./query.ts";
 export * from "./rollout.ts";
 export * from "./rollout-record.ts";
+export * from "./rollout-text.ts";
 export * from "./setting.ts";
 export * from "./settings-state.ts";
 export * from "./states.ts";

@@ -1,14 +1,15 @@
-import { createInterface } from "node:readline";
 import { type Client, collect } from "@muster/client";
 import type { Profile } from "@muster/model";
+import { type ApplyWait, waitForApply } from "../apply-wait.ts";
 import { applyLoaded, loadAndConnect } from "../applying.ts";
 import type { ClientOptions, WaitOptions } from "../commands/define.ts";
+import { canAsk, confirm } from "../confirm.ts";
 import { Failure, note, printResult } from "../output.ts";
 import { appliedView } from "../views/applied.ts";
 import { troubleLines } from "../views/fleet.ts";
+import { stateText } from "../views/rollouts.ts";
 import { section } from "../views/table.ts";
 import { counted } from "../views/words.ts";
-import { waitForProfiles } from "../waiting.ts";
 
 interface ApplyOptions extends ClientOptions, WaitOptions {
   prune?: boolean;
@@ -16,15 +17,28 @@ interface ApplyOptions extends ClientOptions, WaitOptions {
   catalog?: string;
 }
 
-/** Ctrl-C and Ctrl-D answer no. */
-async function confirmed(question: string): Promise<boolean> {
-  const prompt = createInterface({ input: process.stdin, output: process.stderr });
-  const answer = await new Promise<string>((resolve) => {
-    prompt.once("close", () => resolve(""));
-    prompt.question(`${question} [y/N] `, resolve);
+const FAILURES = {
+  failed: ["some devices failed or are in conflict", "the profiles stay applied; see `muster status`"],
+  timedOut: [
+    "timed out with devices still pending",
+    "the profiles stay applied; see `muster devices --state pending`",
+  ],
+  halted: [
+    "a rollout halted",
+    "go on with `muster rollout resume`, or undo it with `muster rollout rollback`",
+  ],
+  rolledBack: ["a rollout was rolled back", "see `muster history` and `muster events --type job.failed`"],
+  superseded: ["a newer revision superseded a rollout", "see `muster history`"],
+  paused: ["a rollout is paused", "go on with `muster rollout resume`"],
+} as const;
+
+function unfinishedLines({ rollouts = [] }: ApplyWait): string[] {
+  return rollouts.flatMap(({ outcome, revision, rollout }) => {
+    if (outcome === "completed") return [];
+    const subject = `${rollout.profile}, revision ${revision}`;
+    if (rollout.revision !== revision) return `${subject}: ${outcome}`;
+    return `${subject}: ${stateText(rollout)}${rollout.reason ? `; ${rollout.reason}` : ""}`;
   });
-  prompt.close();
-  return /^y(es)?$/i.test(answer.trim());
 }
 
 async function confirmPrune(client: Client, kept: Profile[]): Promise<void> {
@@ -34,25 +48,30 @@ async function confirmPrune(client: Client, kept: Profile[]): Promise<void> {
 
   note(`--prune removes ${counted(removed.length, "profile")} from ${client.url}:`, "bold");
   for (const { name, devices } of removed) note(`  - ${name} (${counted(devices, "device")})`, "red");
-  if (!(await confirmed("Continue?"))) throw new Error("cancelled; nothing was changed");
+  await confirm("Continue?");
 }
 
 export async function apply(paths: string[], options: ApplyOptions): Promise<void> {
   const { loaded, client } = await loadAndConnect(paths, options);
-  if (options.prune && !options.yes && process.stdin.isTTY && process.stderr.isTTY) {
+  if (options.prune && !options.yes && canAsk()) {
     await confirmPrune(client, loaded.profiles);
   }
 
   const applied = await applyLoaded(client, loaded, options);
   // As JSON there can be only one result, so it waits for the outcome.
   if (!options.wait || !options.json) printResult(options, applied, (style) => appliedView(style, applied));
-  if (!options.wait) return;
+  if (!options.wait) {
+    const staged = applied.profiles.some(
+      ({ name, change }) =>
+        change !== "unchanged" && loaded.profiles.some((profile) => profile.name === name && profile.rollout),
+    );
+    if (staged && !options.json) note("Follow the stages with `muster rollout status`.", "dim");
+    return;
+  }
 
-  const wait = await waitForProfiles(client, applied, { timeoutMs: options.timeout }).catch(
-    (error: Error) => {
-      throw new Failure("the profiles were applied, but the wait broke off", [error.message], applied);
-    },
-  );
+  const wait = await waitForApply(client, applied, loaded.profiles, options.timeout).catch((error: Error) => {
+    throw new Failure("the profiles were applied, but the wait broke off", [error.message], applied);
+  });
   const result = { ...applied, wait };
 
   if (wait.outcome === "converged") {
@@ -61,14 +80,16 @@ export async function apply(paths: string[], options: ApplyOptions): Promise<voi
     return printResult(options, result, (style) => [style.paint(reached ? "green" : "yellow", verdict)]);
   }
 
+  if (wait.outcome === "approval") {
+    const lines = [...unfinishedLines(wait), "Open the next stage with `muster rollout promote`."];
+    return printResult(options, result, (style) => lines.map((line) => style.paint("yellow", line)));
+  }
+
   if (!options.json) {
     printResult(options, result, (style) =>
       section(style, "First failures", troubleLines(style, wait.failures)),
     );
   }
-  const [message, state] =
-    wait.outcome === "failed"
-      ? ["some devices failed or are in conflict", "`muster status`"]
-      : ["timed out with devices still pending", "`muster devices --state pending`"];
-  throw new Failure(message, [`the profiles stay applied; see ${state}`], result);
+  const [message, advice] = FAILURES[wait.outcome];
+  throw new Failure(message, [...unfinishedLines(wait), advice], result);
 }

@@ -3,6 +3,7 @@ import type { ClientOptions } from "../commands/define.ts";
 import { printResult } from "../output.ts";
 import { poll } from "../poll.ts";
 import { Progress } from "../progress.ts";
+import { stagingNotes } from "../staging.ts";
 import { planView } from "../views/plan.ts";
 
 /** A dry run whose message was dead-lettered never ends. */
@@ -26,5 +27,9 @@ export async function plan(
   if (result.state !== "completed") {
     throw new Error(`the plan did not end in ${LONGEST_PLAN_MINUTES} minutes; see \`muster dead-letters\``);
   }
-  printResult(options, result, (style) => planView(style, result));
+  const notes = options.json ? [] : await stagingNotes(client, result.profiles, loaded.profiles);
+  printResult(options, result, (style) => [
+    ...planView(style, result),
+    ...notes.map((line) => style.paint("yellow", line)),
+  ]);
 }

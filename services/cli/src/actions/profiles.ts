@@ -3,12 +3,16 @@ import type { ClientOptions } from "../commands/define.ts";
 import { connect } from "../connect.ts";
 import { printList } from "../listing.ts";
 import { printResult } from "../output.ts";
+import { latestRollouts } from "../staging.ts";
 import { safe } from "../terminal.ts";
 import { profilesView, profileView } from "../views/profiles.ts";
 
 export async function list(options: ClientOptions): Promise<void> {
   const client = await connect(options);
-  printList(options, "profiles", await collect(client.profiles), profilesView);
+  const rollouts = options.json ? undefined : await latestRollouts(client);
+  printList(options, "profiles", await collect(client.profiles), (style, profiles) =>
+    profilesView(style, profiles, rollouts),
+  );
 }
 
 export async function show(name: string, options: ClientOptions): Promise<void> {
@@ -19,7 +23,7 @@ export async function show(name: string, options: ClientOptions): Promise<void> 
 
 export async function remove(name: string, options: ClientOptions): Promise<void> {
   const client = await connect(options);
-  printResult(options, await client.removeProfile(name), () => [
-    `Removed ${safe(name)}. Its apps stay installed.`,
-  ]);
+  const { rollout } = (await client.profile(name)).profile;
+  const done = rollout ? `Removing ${name} in stages; see \`muster rollout status\`.` : `Removed ${name}.`;
+  printResult(options, await client.removeProfile(name), () => [`${safe(done)} Its apps stay installed.`]);
 }

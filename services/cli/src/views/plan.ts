@@ -8,7 +8,7 @@ interface Mark {
   colour: Colour;
 }
 
-const PROFILE_MARKS: Record<Exclude<ProfileChange["change"], "unchanged">, Mark> = {
+export const MARKS: Record<Exclude<ProfileChange["change"], "unchanged">, Mark> = {
   added: { sign: "+", colour: "green" },
   changed: { sign: "~", colour: "yellow" },
   removed: { sign: "-", colour: "red" },
@@ -40,7 +40,7 @@ export function profileChangeLines(
 ): string[] {
   return changes.flatMap(({ name, change, devices }) => {
     if (change === "unchanged") return [];
-    const { sign, colour } = PROFILE_MARKS[change];
+    const { sign, colour } = MARKS[change];
     const reach =
       devices === undefined || change === "removed" ? "" : `, targets ${counted(devices, "device")}`;
     return `  ${style.paint(colour, sign)} ${style.paint("bold", name)}  ${style.paint("dim", change + reach)}`;

@@ -1,10 +1,22 @@
-import type { Collector, ProfileApp, ProfileDetail, ProfileStatus, Target } from "@muster/model";
+import type { Collector, ProfileApp, ProfileDetail, ProfileStatus, RolloutView, Target } from "@muster/model";
 import type { Style } from "../terminal.ts";
 import { bar, countsText } from "./counts.ts";
+import { isUnderWay, policyText, rolloutCell } from "./rollouts.ts";
 import { type Cell, fields, section, table } from "./table.ts";
 import { when } from "./words.ts";
 
-export function profilesView(style: Style, profiles: ProfileStatus[]): string[] {
+/** The last column is there only while a rollout is under way. */
+export function profilesView(
+  style: Style,
+  profiles: ProfileStatus[],
+  rollouts = new Map<string, RolloutView>(),
+): string[] {
+  const openOf = (name: string) => {
+    const rollout = rollouts.get(name);
+    return rollout && isUnderWay(rollout) ? rolloutCell(rollout) : undefined;
+  };
+  const staged = profiles.some(({ name }) => openOf(name));
+
   const rows = profiles.map(({ name, revision, devices, states, appliedAt }) => [
     name,
     revision,
@@ -14,9 +26,10 @@ export function profilesView(style: Style, profiles: ProfileStatus[]): string[] 
     states.conflict,
     states.failed,
     when(style, appliedAt),
+    ...(staged ? [openOf(name)] : []),
   ]);
   const header = ["profile", "revision", "devices", "compliant", "pending", "conflict", "failed", "applied"];
-  return table(style, header, rows);
+  return table(style, staged ? [...header, "rollout"] : header, rows);
 }
 
 function targetText(target: Target): string {
@@ -62,6 +75,7 @@ function settingFields(settings: object, prefix = ""): [string, Cell][] {
 export function profileView(style: Style, detail: ProfileDetail): string[] {
   const {
     target,
+    rollout,
     priority,
     apps,
     inventory,
@@ -78,6 +92,7 @@ export function profileView(style: Style, detail: ProfileDetail): string[] {
       ["Applied", when(style, detail.appliedAt)],
       ["Priority", priority],
       ["Target", targetText(target)],
+      ["Rollout", rollout && policyText(rollout)],
       ["Inventory", (["store", "nonStore"] as const).filter((kind) => inventory?.[kind]).join(", ")],
       ["Other collectors", collectorQuery],
       ["DM app", dmApp],

@@ -31,6 +31,10 @@ const STATE_COLOURS: Record<string, Colour> = {
   waiting: "yellow",
   conflict: "magenta",
   failed: "red",
+  running: "yellow",
+  paused: "magenta",
+  halted: "red",
+  rolledBack: "red",
 };
 
 /** For the states of devices, items, jobs, tokens and authorities. */
