@@ -40,7 +40,7 @@ function fail(): never {
 
 const bundling = build({
   ...bundleOptions,
-  entryPoints: { muster: "services/cli/src/main.ts" },
+  entryPoints: { muster: "services/cli/src/main.ts", client: "shared/client/src/package.ts" },
   outdir: dist,
   // Chunks sit beside the entry, so that `../examples` and `../package.json` resolve from each of them.
   chunkNames: "[name]-[hash]",

@@ -32,6 +32,23 @@ function install(what) {
   return project;
 }
 
+/** Compiles a program against the installed types, and runs it. */
+function useClient(project, { api, token }) {
+  const program = `
+    import { collect, createClient, type DeviceView } from "muster";
+    const client = createClient(${JSON.stringify({ url: api, token })});
+    const devices: DeviceView[] = (await collect(client.devices)).items;
+    // @ts-expect-error: there is no such state
+    const asleep = () => client.devices({ state: "asleep" });
+    console.log(String(devices.length));`;
+  writeFileSync(join(project, "count.mts"), program);
+
+  const modules = join(ROOT, "node_modules");
+  const flags = `--strict --module nodenext --target es2023 --types node --typeRoots "${join(modules, "@types")}"`;
+  shell(`node "${join(modules, "typescript/bin/tsc")}" ${flags} count.mts`, project);
+  return shell("node count.mjs", project).trim();
+}
+
 async function expectMainJobToWork(project) {
   const installed = join(project, "node_modules/muster");
   const { version } = JSON.parse(readFileSync(join(installed, "package.json"), "utf8"));
@@ -58,6 +75,8 @@ async function expectMainJobToWork(project) {
     const { json } = await muster(["devices", "--json"], client);
     expect(json.items.map((device) => device.state)).toEqual(Array(4).fill("compliant"));
     expect(json.items[0].inventory).toContainEqual(expect.objectContaining({ version: "2.0.0.0" }));
+
+    expect(useClient(project, server)).toBe("4");
 
     const node = "./Device/Vendor/MSFT/DMClient/Provider/Muster/HelpEmailAddress";
     expect((await muster(["get", "sim-mdm-0001", node], client)).stdout).toBe("help@example.com\n");

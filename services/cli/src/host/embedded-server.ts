@@ -14,7 +14,7 @@ import {
   openFileStorage,
 } from "@muster/embedded";
 import { keyRing } from "@muster/fleet";
-import type { Ports, Secrets } from "@muster/ports";
+import type { Ports, Secrets, Store } from "@muster/ports";
 import { createMetrics, type Telemetry } from "@muster/telemetry";
 import { serveCatalog } from "../catalog-serve.ts";
 import { deviceHostName, isLoopback, localApiUrl, withPort } from "./addresses.ts";
@@ -47,6 +47,7 @@ export interface EmbeddedServer {
   token: string;
   caPem: string;
   hub: EmbeddedHub;
+  store: Store;
 }
 
 /** Everything that it opens goes on `teardown`, also when it fails midway. */
@@ -130,7 +131,7 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
 
   await writeServerFile(dataDir, { api: ready.api, token, ca: caPath, pid: process.pid });
   teardown.add({ close: () => removeServerFile(dataDir) });
-  return { ready, token, caPem: ca, hub };
+  return { ready, token, caPem: ca, hub, store };
 }
 
 /** MQTT keeps Muster's own CA, which twin devices already trust. So clients need both that and the operator's root. */

@@ -1,10 +1,12 @@
 import { resolve } from "node:path";
+import { isApiToken } from "@muster/fleet";
 import { startTelemetry } from "@muster/telemetry";
 import { namedCatalog } from "../catalog.ts";
 import { note, printResult, UsageError } from "../output.ts";
 import { isLoopback } from "./addresses.ts";
 import { claimForDemo, isDemoDirectory } from "./demo-directory.ts";
 import { type EmbeddedServer, startEmbedded } from "./embedded-server.ts";
+import { firstLink } from "./first-link.ts";
 import type { PortChoice } from "./listen.ts";
 import { retentionFor } from "./log-retention.ts";
 import { readMdmSettings } from "./mdm.ts";
@@ -20,6 +22,8 @@ export async function serve(options: ServeOptions): Promise<void> {
   const token = process.env.MUSTER_TOKEN?.trim() || undefined;
   if (token && !/^[\x21-\x7e]+$/.test(token))
     throw new UsageError("MUSTER_TOKEN must be ASCII with no spaces");
+  if (token && isApiToken(token))
+    throw new UsageError("MUSTER_TOKEN holds a named token, which cannot be the server's own; unset it");
   const forMdm = { mdm: readMdmSettings(process.env), tlsFiles: tlsFilesOf(options), httpPort };
   const logRetentionMs = retentionFor(options, process.env);
   const catalog = await namedCatalog(options);
@@ -57,7 +61,7 @@ export async function serve(options: ServeOptions): Promise<void> {
       { dataDir, host, ports, publicUrl, token, telemetry, catalog, logRetentionMs, ...forMdm },
       teardown,
     );
-    announce(options, server, dataDir);
+    await announce(options, server, dataDir);
     if (!isLoopback(host))
       log.warn({ host }, "the API is plain HTTP; put a TLS proxy before it, or firewall its port");
 
@@ -74,15 +78,25 @@ export async function serve(options: ServeOptions): Promise<void> {
   }
 }
 
-function announce(options: ServeOptions, { ready }: EmbeddedServer, dataDir: string): void {
-  printResult(options, ready, (style) => {
+async function announce(
+  options: ServeOptions,
+  { ready, store }: EmbeddedServer,
+  dataDir: string,
+): Promise<void> {
+  // Output that is not a terminal's ends up in logs, whose readers must not get to change a real fleet.
+  const role = options.demo || process.stdout.isTTY ? "admin" : "viewer";
+  const dashboard = await firstLink(store, ready.api, role);
+
+  printResult(options, { ...ready, dashboard }, (style) => {
     const line = (label: string, value: string) =>
-      `  ${style.paint("dim", label.padEnd(9))}${style.paint(undefined, value)}`;
+      `  ${style.paint("dim", label.padEnd(11))}${style.paint(undefined, value)}`;
     return [
       style.paint(
         "bold",
         options.demo ? "Muster is running as a DEMO: every device is simulated." : "Muster is running.",
       ),
+      line("Dashboard", dashboard),
+      line("", `It signs in as ${role} for 12 hours; \`muster dashboard\` prints a new link.`),
       line("API", `${ready.api}/openapi.json`),
       line("Devices", `mqtts://${ready.mqtt} and ${ready.mdm}`),
       ...(ready.http ? [line("Redirect", ready.http)] : []),
