@@ -33,7 +33,6 @@ var queryQueueName = 'queries'
 @sealed()
 type Integration = {
   @description('Lower-case letters, digits and dashes.')
-  @minLength(1)
   @maxLength(50)
   name: string
 

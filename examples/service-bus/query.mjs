@@ -15,7 +15,13 @@ try {
   const replies = await client.acceptSession(replyTo, query.id);
   await client
     .createSender("queries")
-    .sendMessages({ body: query, contentType: "application/json", replyTo, timeToLive: WAIT_MS });
+    .sendMessages({
+      messageId: query.id,
+      body: query,
+      contentType: "application/json",
+      replyTo,
+      timeToLive: WAIT_MS,
+    });
 
   const [message] = await replies.receiveMessages(1, { maxWaitTimeInMs: WAIT_MS });
   if (!message) throw new Error(`no reply came; is ${replyTo} registered?`);

@@ -78,7 +78,10 @@ function serviceBusTrigger(it, app, abortSignal) {
 function plainTrigger({ trigger, invoke }, { env, failures }) {
   if (trigger.dataType !== "binary") throw new Error("without sessions, only binary is implemented");
   const client = new ServiceBusClient(env[trigger.connection]);
-  const receiver = client.createReceiver(trigger.queueName, { skipParsingBodyAsJson: true });
+  const receiver = client.createReceiver(trigger.queueName, {
+    skipParsingBodyAsJson: true,
+    maxAutoLockRenewalDurationInMs: 0,
+  });
 
   async function processMessage(message) {
     const { messageId, replyTo, replyToSessionId } = message;

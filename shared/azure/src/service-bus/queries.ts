@@ -68,7 +68,11 @@ export function serviceBusQueries(client: ServiceBusClient, replyQueues: string[
   function consume(handler: QueryHandler): Consumer {
     const closing = new AbortController();
     const { signal: abortSignal } = closing;
-    const receiver = client.createReceiver(BusName.queries, { skipParsingBodyAsJson: true });
+    // A query is answered well within its lock, and the SDK's renewal throws on a message with no id.
+    const receiver = client.createReceiver(BusName.queries, {
+      skipParsingBodyAsJson: true,
+      maxAutoLockRenewalDurationInMs: 0,
+    });
 
     async function settle(query: ServiceBusReceivedMessage): Promise<void> {
       try {
