@@ -54,12 +54,12 @@ function Origin({ profiles }: Row) {
 }
 
 const COLUMNS: Column<Row>[] = [
-  { header: "Item", width: "40%", cell: (row) => <Item row={row} /> },
+  { header: "Item", width: "38%", cell: (row) => <Item row={row} /> },
   { header: "State", cell: ({ state }) => <StateBadge state={state} /> },
-  { header: "Desired", width: "17%", cell: ({ desired }) => <Value text={desired} absent="–" /> },
+  { header: "Desired", width: "19%", cell: ({ desired }) => <Value text={desired} absent="–" /> },
   {
     header: "Observed",
-    width: "17%",
+    width: "19%",
     cell: ({ desired, observed, state }) => (
       <Value
         text={observed}
@@ -68,7 +68,7 @@ const COLUMNS: Column<Row>[] = [
       />
     ),
   },
-  { header: "From", width: "15%", cell: (row) => <Origin {...row} /> },
+  { header: "From", width: "14%", cell: (row) => <Origin {...row} /> },
 ];
 
 export function Items({ items, findings }: { items: ItemView[]; findings: Finding[] }) {

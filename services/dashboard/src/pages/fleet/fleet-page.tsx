@@ -34,7 +34,7 @@ const NOTABLE: EventType[] = [
 function Compliance({ devices, states }: Summary) {
   const managed = devices - states.unenrolled;
   return (
-    <div className="compliance">
+    <div className="fleet-summary">
       <div className="headline">
         <p>
           <strong>{percent(states.compliant, managed)}</strong> compliant

@@ -2,7 +2,7 @@ import type { Page, RolloutView } from "@muster/model";
 import { useApi } from "../../api/queries.ts";
 import { capitalized, count, plural } from "../../format.ts";
 import { Link } from "../../router.tsx";
-import { Notice, toneOf } from "../../ui/index.ts";
+import { Notice, Time, toneOf } from "../../ui/index.ts";
 import { profileUrl } from "../../urls.ts";
 
 const SHOWN = 3;
@@ -10,7 +10,7 @@ const MOST_PROFILES = 1000;
 const WORST_FIRST = ["halted", "paused", "running"];
 
 function OpenRollout({ rollout }: { rollout: RolloutView }) {
-  const { profile, revision, state, stage, stages, waitingFor, reason } = rollout;
+  const { profile, revision, state, stage, stages, waitingFor, until, reason } = rollout;
   const approval = state === "running" && waitingFor === "approval";
   const standing = approval ? "waits for approval" : state === "running" ? "is rolling out" : `is ${state}`;
   const open = stages[stage - 1];
@@ -29,6 +29,12 @@ function OpenRollout({ rollout }: { rollout: RolloutView }) {
       }
     >
       {reason ? capitalized(reason) : progress}
+      {state === "running" && until && (
+        <>
+          {" "}
+          The soak ends <Time at={until} />.
+        </>
+      )}
     </Notice>
   );
 }
