@@ -44,6 +44,10 @@ export async function listenHttp(
   const server = tls ? createTlsServer({ ...options, ...tls }, listener) : createServer(options, listener);
   server.setTimeout(IDLE_MS);
 
+  // Node pauses its parser when a request comes before it has seen the last reply leave. TLS then feeds it the
+  // rest of what it has read, and the connection fails with HPE_PAUSED. A listener puts a buffer between them.
+  server.on("secureConnection", (socket: Duplex) => socket.on("data", () => {}));
+
   // Node's closeAllConnections misses a socket in its TLS handshake, which holds up `close` for two minutes.
   const sockets = new Set<Duplex>();
   server.on("connection", (socket: Duplex) => {
