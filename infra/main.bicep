@@ -272,6 +272,11 @@ module alerts 'modules/alerts.bicep' = {
   dependsOn: [serviceBus, eventHubs, hub]
 }
 
+module workbook 'modules/workbook.bicep' = {
+  params: { names: names, location: location }
+  dependsOn: [monitoring]
+}
+
 output MUSTER_URL string = functionApps[0].outputs.url
 output MUSTER_API_APP string = names.apps.api
 output MUSTER_WORKERS_APP string = names.apps.workers

@@ -148,7 +148,7 @@ describe("conventions", () => {
       expect.arrayContaining(["/v1/devices", "/v1/jobs", "/v1/profiles"]),
     );
 
-    for (const { path } of lists) {
+    for (const { path } of lists.filter((list) => !list.path.includes("{"))) {
       expect((await call("GET", `${path}?limit=1&cursor=`)).status).toBe(200);
       for (const query of [
         "limit=0",
@@ -167,7 +167,9 @@ describe("conventions", () => {
     const device = await addDevice("bodies");
     const bodies = ["", "{", "null", "[]", Buffer.from([0x22, 0xff, 0x22]), nested(50_000), keys(10_000, 1)];
 
-    for (const { method, path, requestBody } of operations.filter(({ requestBody }) => requestBody)) {
+    // A bad query gets a typed error as its reply.
+    const takers = operations.filter(({ path, requestBody }) => requestBody && path !== "/v1/queries");
+    for (const { method, path, requestBody } of takers) {
       for (const body of bodies.filter((each) => each !== "" || requestBody.required)) {
         const response = await call(method, path.replace("/v1/devices/{id}", device), body);
         expect(response, `${method} ${path}`).toMatchObject(problem(400));

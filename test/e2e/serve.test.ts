@@ -68,6 +68,7 @@ withSignals("a server says where it listens, has its directory to itself, and st
   const data = join(temporaryFolder(), "new folder");
   const server = await launch(data);
   expect(server.ready).toEqual({
+    dashboard: expect.stringContaining(`${server.ready.api}/#token=muster_`),
     api: expect.stringMatching(/^http:\/\/127\.0\.0\.1:[1-9]\d*$/),
     mdm: expect.stringMatching(/^https:\/\/localhost:[1-9]\d*$/),
     mqtt: expect.stringMatching(/^localhost:[1-9]\d*$/),

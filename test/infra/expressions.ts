@@ -16,6 +16,7 @@ const FUNCTIONS = {
   format: (text, ...values) => text.replace(/\{(\d+)\}/g, (_, index) => `${values[index]}`),
   string: (value) => (typeof value === "object" && value !== listed ? JSON.stringify(value) : `${value}`),
   guid: guidOf,
+  newGuid: () => guidOf("new"),
   createArray: (...values) => values,
   createObject: (...pairs) =>
     Object.fromEntries(pairs.flatMap((key, index) => (index % 2 === 0 ? [[key, pairs[index + 1]]] : []))),
