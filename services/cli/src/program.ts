@@ -1,6 +1,7 @@
 // Declares the commands. Each imports its action only when it runs, which keeps start-up short.
 import { readFileSync } from "node:fs";
 import { Command, Help } from "commander";
+import { registerAccessCommands } from "./commands/access.ts";
 import { registerCatalogCommands } from "./commands/catalog.ts";
 import { DATA_HELP, examplesHelp, JSON_HELP } from "./commands/define.ts";
 import { registerDeviceCommands } from "./commands/devices.ts";
@@ -11,6 +12,7 @@ import { registerFleetCommands } from "./commands/fleet.ts";
 import { registerInsightCommands } from "./commands/insights.ts";
 import { registerLogCommands } from "./commands/logs.ts";
 import { registerProfileCommands } from "./commands/profiles.ts";
+import { registerRolloutCommands } from "./commands/rollouts.ts";
 import { registerSecretCommands } from "./commands/secrets.ts";
 import { registerWebhookCommands } from "./commands/webhooks.ts";
 import { registerServe } from "./host/serve-command.ts";
@@ -54,6 +56,7 @@ export function createProgram(output: OutputOptions): Command {
 
   registerServe(program);
   registerProfileCommands(program);
+  registerRolloutCommands(program);
   registerFileCommands(program);
   registerCatalogCommands(program);
   registerDeviceCommands(program);
@@ -63,6 +66,7 @@ export function createProgram(output: OutputOptions): Command {
   registerWebhookCommands(program);
   registerEnrollmentCommands(program);
   registerSecretCommands(program);
+  registerAccessCommands(program);
   registerFleetCommands(program);
   return program;
 }
