@@ -105,6 +105,40 @@ test("a confirmation is for what the operator saw, even if the rollout moves on 
   await expectAccessible(page);
 });
 
+test("a halt leads to its devices and their jobs, and is never resumed unawares", async () => {
+  const rig = await startRollouts(4);
+  await rig.apply(kiosk(1));
+  await rig.have("1111");
+  rig.twins[0].faults.failInstalls = Infinity;
+  await rig.twins[0].stop();
+  await rig.apply({ ...kiosk(2), rollout: { stages: [{ count: 2 }], haltAt: { count: 1 } } });
+  await rig.have("1211");
+  await rig.order("pause");
+
+  const page = await open(rig, "/profiles/p", { colorScheme: "dark" });
+  const dialog = await ask(page, "Resume");
+  await rig.order("resume");
+  await rig.twins[0].start();
+  await dialog.getByText("has halted since you opened this").waitFor();
+  expect(await button(dialog, "Resume the rollout").count()).toBe(0);
+  await button(dialog, "Close").click();
+
+  const stages = page.getByRole("list", { name: "Stages" }).getByRole("listitem");
+  await textOf(stages.first()).toMatch(/2 devices.*1 compliant\s+1 failed/);
+  await textOf(stages.last()).toContain("Not opened");
+  await link(page, "Failed devices").waitFor();
+  await expectAccessible(page);
+  await textOf(await ask(page, "Resume")).toContain("accepts the 1 failure so far");
+  await page.keyboard.press("Escape");
+
+  await link(page, "Failed devices").click();
+  await textOf(page.locator("tbody td:first-child")).toBe(rig.ids[0]);
+  await page.goto("/jobs?state=failed");
+  await link(page, "App").click();
+  await textOf(page.getByRole("main")).toMatch(/Error code0x8[0-9A-F]{7}/);
+  await expectAccessible(page);
+});
+
 test("a rollback of a first revision says that it removes the profile, which stays to be read", async () => {
   const rig = await startRollouts(2);
   await rig.apply({ ...kiosk(1), rollout: { stages: [{ count: 1 }], approve: true } });

@@ -1,3 +1,4 @@
+import "./audit.css";
 import type { AuditEntry } from "@muster/model";
 import { ScrollText, SearchX } from "lucide-react";
 import { useList } from "../../api/queries.ts";
@@ -18,7 +19,7 @@ import {
 import { deviceUrl, profileUrl } from "../../urls.ts";
 import { jobUrl } from "../jobs/job-words.ts";
 
-const SHOWN_SUBJECTS = 6;
+const SHOWN_SUBJECTS = 4;
 
 const PAGES = new Map([
   ["devices", deviceUrl],
@@ -38,14 +39,14 @@ function What({ entry: { summary, subjects } }: { entry: AuditEntry }) {
   return (
     <>
       <p className="anywhere">{capitalized(summary)}</p>
-      <div className="row small">
+      <p className="subjects small">
         {distinct.slice(0, SHOWN_SUBJECTS).map((subject) => (
-          <Link key={subject} className="anywhere" to={subjectUrl(subject)}>
-            {subject}
+          <Link key={subject} to={subjectUrl(subject)} title={subject}>
+            {subject.replace(/(?<=^files\/[0-9a-f]{12}).+/, "…")}
           </Link>
         ))}
         {more > 0 && <span className="muted">and {more} more</span>}
-      </div>
+      </p>
     </>
   );
 }
@@ -53,16 +54,16 @@ function What({ entry: { summary, subjects } }: { entry: AuditEntry }) {
 const COLUMNS: Column<AuditEntry>[] = [
   {
     header: "When",
-    width: "1%",
+    width: "9.5rem",
     cell: ({ time }) => (
-      <span className="muted small">
+      <span className="audit-time muted small">
         <Time at={time} exact />
       </span>
     ),
   },
   {
     header: "Who",
-    width: "14%",
+    width: "12%",
     cell: ({ who, role }) => (
       <>
         <Link className="lead anywhere" to={changedUrl({ who })} title="Show only these">

@@ -3,7 +3,6 @@ import { ListChecks, SearchX } from "lucide-react";
 import { useList } from "../../api/queries.ts";
 import { Link, useParam } from "../../router.tsx";
 import { Card, Empty, Page, Paged, SearchBox, Segmented, Toolbar } from "../../ui/index.ts";
-import { JobPage } from "./job-page.tsx";
 import { JobTable } from "./job-table.tsx";
 
 const STATES = [
@@ -13,7 +12,7 @@ const STATES = [
   ["completed", "Completed"],
 ] as const;
 
-function JobList() {
+export function JobsPage() {
   const [device, setDevice] = useParam("device");
   const [state, setState] = useParam("state");
   const list = useList<Job>("/v1/jobs", { device: device.trim(), state }, { refreshMs: 5000 });
@@ -45,9 +44,4 @@ function JobList() {
       </Card>
     </Page>
   );
-}
-
-export function JobsPage() {
-  const [job] = useParam("job");
-  return job ? <JobPage id={job} /> : <JobList />;
 }

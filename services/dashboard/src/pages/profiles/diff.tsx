@@ -11,6 +11,10 @@ const TONES: Record<DiffLine["change"], Tone> = { added: "good", changed: "busy"
 
 const keyOf = ({ section, key, change }: DiffLine) => `${section} ${key} ${change}`;
 
+/** What reaches a device matters more than how it is rolled out. */
+const rulesLast = (lines: DiffLine[]) =>
+  lines.toSorted((a, b) => Number(a.section === "rollout") - Number(b.section === "rollout"));
+
 function Name({ line: { section, key } }: { line: DiffLine }) {
   return (
     <>
@@ -76,7 +80,7 @@ function Lines({
           {lines.length === 0 ? (
             <Empty icon={Equal} title="These revisions have the same content" />
           ) : (
-            children(all ? lines : lines.slice(0, most))
+            children(rulesLast(lines).slice(0, all ? undefined : most))
           )}
           {lines.length > most && (
             <div className="pager">

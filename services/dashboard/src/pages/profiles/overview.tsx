@@ -6,14 +6,39 @@ import { Card, Facts, Loaded, Meter, Notice, Time, toneOf } from "../../ui/index
 import { devicesUrl, path } from "../../urls.ts";
 import { DEVICE_STATES } from "../vocabulary.ts";
 import { Content, Diff } from "./diff.tsx";
-import { isInForce, rulesOf, standingOf } from "./rollout-words.ts";
+import { isInForce, isUnderWay, rulesOf, standingOf } from "./rollout-words.ts";
 import { Stages } from "./stages.tsx";
 
+const TROUBLES = {
+  failed: "Failed devices",
+  conflict: "Devices in conflict",
+  pending: "Devices still trying",
+};
+
+const useStatus = (profile: string) => useApi<ProfileStatus>(path`/v1/profiles/${profile}`);
+
+/** A stage counts a failure at once, but the device stays pending for as long as it is retried. */
+function FailingLink({ profile }: { profile: string }) {
+  const states = useStatus(profile).data?.states;
+  return (["failed", "conflict", "pending"] as const)
+    .filter((state) => states?.[state])
+    .map((state) => (
+      <Link key={state} className="button small" to={devicesUrl({ profile, state })}>
+        {TROUBLES[state]}
+      </Link>
+    ));
+}
+
 function Standing({ rollout }: { rollout: RolloutView }) {
-  const { state, waitingFor, until } = rollout;
+  const { profile, state, waitingFor, until, stages } = rollout;
+  const failing = isUnderWay(rollout) && isInForce(rollout) && stages.some(({ failed }) => failed > 0);
   const { title, text } = standingOf(rollout);
   return (
-    <Notice tone={waitingFor === "approval" ? "warn" : toneOf(state)} title={title}>
+    <Notice
+      tone={waitingFor === "approval" ? "warn" : toneOf(state)}
+      title={title}
+      actions={failing && <FailingLink profile={profile} />}
+    >
       {until ? (
         <>
           The soak ends <Time at={until} />.
@@ -26,13 +51,9 @@ function Standing({ rollout }: { rollout: RolloutView }) {
 }
 
 function Devices({ profile }: { profile: string }) {
-  const status = useApi<ProfileStatus>(path`/v1/profiles/${profile}`);
+  const status = useStatus(profile);
   return (
-    <Card
-      title="Devices"
-      description="Judged by this profile's items alone."
-      actions={<Link to={devicesUrl({ profile })}>View devices</Link>}
-    >
+    <Card title="Devices" description="Judged by this profile's items alone.">
       <Loaded result={status}>
         {({ devices, states }) => (
           <div className="stack">
@@ -45,7 +66,11 @@ function Devices({ profile }: { profile: string }) {
                 </li>
               ))}
               <li className="muted">
-                {devices === 0 ? "No device has it" : `${plural(devices, "device")} in all`}
+                {devices === 0 ? (
+                  "No device has it"
+                ) : (
+                  <Link to={devicesUrl({ profile })}>{plural(devices, "device")} in all</Link>
+                )}
               </li>
             </ul>
           </div>

@@ -44,8 +44,8 @@ function Byline({ rollout }: { rollout: RolloutView }) {
   const removed = isUnderWay(rollout) ? "Being removed" : "Removed";
   return (
     <>
-      {isInForce(rollout) ? "Revision" : `${removed} by revision`} {(restored ?? rollout).revision} · changed{" "}
-      <Time at={changedAt} /> ·{" "}
+      {isInForce(rollout) ? "Revision" : `${removed} by revision`} {(restored ?? rollout).revision}
+      {restored?.restores && `, a copy of ${restored.restores}`} · changed <Time at={changedAt} /> ·{" "}
       <Link to={withQuery("/audit", { subject: `profiles/${profile}` })}>Audit entries</Link>
     </>
   );

@@ -37,7 +37,7 @@ function RolloutState({ rollout }: { rollout: RolloutView }) {
 function Compliance({ devices, states }: ProfileStatus) {
   if (devices === 0) return <span className="muted">No devices</span>;
   return (
-    <div className="compliance">
+    <div className="profile-share">
       <span>{percent(states.compliant, devices)}</span>
       <Meter parts={states} />
     </div>

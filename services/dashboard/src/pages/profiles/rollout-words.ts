@@ -8,7 +8,7 @@ export const isUnderWay = ({ state }: RolloutView) => state !== "completed" && s
 export const isInForce = ({ restored, removal }: RolloutView) =>
   restored ? restored.restores !== undefined : !removal;
 
-export const shareText = (share: Share) =>
+const shareText = (share: Share) =>
   "percent" in share ? `${share.percent}%` : plural(share.count, "device");
 
 const UNITS = [

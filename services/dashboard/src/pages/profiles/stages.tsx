@@ -2,7 +2,6 @@ import type { RolloutView, StageView } from "@muster/model";
 import { Check } from "lucide-react";
 import { count, plural, words } from "../../format.ts";
 import { Meter, Time, toneOf } from "../../ui/index.ts";
-import { shareText } from "./rollout-words.ts";
 
 const STANDINGS = ["compliant", "pending", "failed", "offline", "notApplicable"] as const;
 
@@ -41,8 +40,9 @@ function Stage({ stage, rollout }: { stage: StageView; rollout: RolloutView }) {
           <p>
             <strong>Stage {stage.stage}</strong>{" "}
             <span className="muted">
-              up to {shareText(share)} · {openedAt ? "" : "about "}
+              {openedAt ? "" : "about "}
               {plural(devices, "device")}
+              {"percent" in share && `, up to ${share.percent}%`}
             </span>
           </p>
           <p className="muted small">
