@@ -46,7 +46,7 @@ export async function openDashboard(server: { api: string; token: string }, visi
 
 /** Waits until nothing is loading, then runs axe in both themes. The page must also fit its window. */
 export async function expectAccessible(page: Page) {
-  await page.waitForFunction('document.querySelector("h1") && !document.querySelector("[aria-busy=true]")');
+  await page.locator("body:has(h1):not(:has([aria-busy=true]))").waitFor();
   await page.evaluate(`window.axe || (() => { ${axe.source} })(); undefined`);
 
   const found = await page.evaluate(async () => {
