@@ -40,7 +40,7 @@ function Stage({ stage, rollout }: { stage: StageView; rollout: RolloutView }) {
           <p>
             <strong>Stage {stage.stage}</strong>{" "}
             <span className="muted">
-              {openedAt ? "" : "about "}
+              · {openedAt ? "" : "about "}
               {plural(devices, "device")}
               {"percent" in share && `, up to ${share.percent}%`}
             </span>
