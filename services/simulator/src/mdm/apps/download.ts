@@ -7,8 +7,8 @@ import type { MdmFaults } from "../faults.ts";
 import { DeploymentError, Hresult } from "./errors.ts";
 import { type Package, readPackage } from "./package.ts";
 
-/** Gives the bytes at a link. */
-export type PackageOpener = (url: URL) => Promise<Readable>;
+/** Gives the bytes at a link, or the package if it is known already. Bytes go through a file. */
+export type PackageOpener = (url: URL) => Promise<Readable | Package>;
 
 export interface DownloadOptions extends Network {
   /** Takes the place of the network for packages. */
@@ -27,9 +27,11 @@ export async function download(link: string, options: DownloadOptions, faults: M
     throw new DeploymentError(Hresult.CannotConnect, `Cannot reach ${url.host}: ${causeOf(error)}`);
   });
 
-  async function* chunks() {
+  if (!(content instanceof Readable)) return content;
+
+  async function* chunks(stream: Readable) {
     try {
-      for await (const chunk of content) {
+      for await (const chunk of stream) {
         if (strikes(faults, "cutDownloads")) throw new Error("the connection was cut");
         yield chunk;
       }
@@ -43,10 +45,10 @@ export async function download(link: string, options: DownloadOptions, faults: M
 
   // The stream may fail before it is read; reading it then throws that failure.
   content.on("error", () => undefined);
-  return readSaved(chunks(), readPackage).finally(() => content.destroy());
+  return readSaved(chunks(content), readPackage).finally(() => content.destroy());
 }
 
-async function open(url: URL, { packages, fetch, ca }: DownloadOptions): Promise<Readable> {
+async function open(url: URL, { packages, fetch, ca }: DownloadOptions): Promise<Readable | Package> {
   if (packages) return packages(url);
   const refusal = (status: number) =>
     new DeploymentError(Hresult.Http + status, `${url.host} answered the download with ${status}.`);
