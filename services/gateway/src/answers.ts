@@ -25,7 +25,8 @@ export function withAnswers(task: SentTask, answers: Answers): SentTask {
 }
 
 function answered(sent: SentCommand, answers: Answers): SentCommand {
-  const command = { ...sent };
+  // Not a spread: V8 makes a new hidden class for each field that is then added to one.
+  const command = Object.assign({}, sent);
   if (sent.commands) command.commands = sent.commands.map((each) => answered(each, answers));
 
   const answer = answers.get(sent.cmdId);

@@ -17,7 +17,8 @@ const NOT_ACCEPTED = "the certificate is not accepted";
 
 export function keyClaimOf(peer: Peer, headers: Headers, body: Buffer, now: number): KeyClaim | undefined {
   const der = peer.certificate;
-  const client = der && unlessMalformed("the client certificate", () => parseCertificate(der));
+  const client =
+    der && (peer.decoded ?? unlessMalformed("the client certificate", () => parseCertificate(der)));
   const signature = headers.get("MDM-Signature") ?? headers.get("MS-Signature");
 
   // A proxy that bridges TLS may present a certificate of its own, which says nothing of the device.

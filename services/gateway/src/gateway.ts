@@ -22,6 +22,7 @@ import { type Call, passwordsNeeded } from "./admission.ts";
 import { keyClaimOf } from "./certificates.ts";
 import { checkIn, type Desk } from "./check-in.ts";
 import { encodingAskedBy, Refusal, readBody, respond, respondInText } from "./http.ts";
+import { FloodError, inHandLimit } from "./in-hand.ts";
 import { Limits } from "./limits.ts";
 import { materialLoader } from "./materials.ts";
 import { tendOutbox } from "./outbox.ts";
@@ -51,6 +52,7 @@ export function gateway(ports: GatewayPorts, options: GatewayOptions): Gateway {
   const address = () => publicUrl() + MdmPath.management;
   const ring = keyRing(ports);
   const withMaterials = materialLoader(ports, ring);
+  const inHand = inHandLimit();
   const desk: Desk = { ports, ring, profiles, withMaterials, address, pushes: push !== undefined };
 
   return {
@@ -60,9 +62,15 @@ export function gateway(ports: GatewayPorts, options: GatewayOptions): Gateway {
       if (request.method !== "POST") return respondInText(405, "OMA-DM takes only POST", { Allow: "POST" });
 
       try {
-        const call = await readCall(request, peer, settings, ports);
-        const { body, mac } = await checkIn(desk, call);
-        return respond(200, contentTypes[call.encoding], body, mac ? { [hmacHeaderName]: mac } : {});
+        const encoding = encodingAskedBy(request);
+        const sent = await readBody(request);
+        const claim = keyClaimOf(peer, request.headers, sent, ports.now());
+        const needs = passwordsNeeded(settings.accepts, claim, peer.certificate !== undefined);
+
+        const { body, mac } = await inHand(claim, () =>
+          checkIn(desk, callOf({ encoding, body: sent, claim, needs }, request.headers)),
+        );
+        return respond(200, contentTypes[encoding], body, mac ? { [hmacHeaderName]: mac } : {});
       } catch (error) {
         return responseToError(error, peer, ports.log);
       }
@@ -75,19 +83,12 @@ export function gateway(ports: GatewayPorts, options: GatewayOptions): Gateway {
   };
 }
 
-async function readCall(
-  request: Request,
-  peer: Peer,
-  { accepts }: GatewaySettings,
-  { now }: GatewayPorts,
-): Promise<Call> {
-  const encoding = encodingAskedBy(request);
-  const body = await readBody(request);
-  const claim = keyClaimOf(peer, request.headers, body, now());
-  const needs = passwordsNeeded(accepts, claim, peer.certificate !== undefined);
-
+function callOf(
+  { encoding, body, claim, needs }: Pick<Call, "encoding" | "body" | "claim" | "needs">,
+  headers: Headers,
+): Call {
   const message = readMessage(body, encoding);
-  const mac = request.headers.get(hmacHeaderName);
+  const mac = headers.get(hmacHeaderName);
   const digest = createHash("sha256")
     .update(`${JSON.stringify(mac)}\n`)
     .update(body)
@@ -120,6 +121,9 @@ function responseToError(error: unknown, { address }: Peer, log: Log): Response 
     );
     return respondInText(error.status, error.message);
   }
+
+  // Not logged, or the flood would fill the log.
+  if (error instanceof FloodError) return respondInText(429, error.message, { "Retry-After": "1" });
 
   if (error instanceof ThrottledError || error instanceof ConflictError) {
     const seconds = error instanceof ThrottledError ? Math.max(1, Math.ceil(error.retryAfterMs / 1000)) : 1;

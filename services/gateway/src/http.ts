@@ -39,19 +39,29 @@ export function encodingAskedBy(request: Request): Encoding {
 
 export async function readBody(request: Request): Promise<Buffer> {
   const tooLarge = () => new Refusal(413, `the body is larger than ${Limits.bodyBytes} bytes`);
-  if (Number(request.headers.get("Content-Length")) > Limits.bodyBytes) throw tooLarge();
+  const declared = Number(request.headers.get("Content-Length"));
+  if (declared > Limits.bodyBytes) throw tooLarge();
 
+  // An HTTP server holds a body to its declared length. Reading it whole makes no web stream, which is slow.
+  const isBounded = declared > 0 && !request.headers.has("Transfer-Encoding");
+  const body = await (isBounded
+    ? request.arrayBuffer().then((bytes) => Buffer.from(bytes))
+    : readToLimit(request)
+  ).catch(() => {
+    throw new Refusal(400, "the body broke off");
+  });
+  if (body.length > Limits.bodyBytes) throw tooLarge();
+  return body;
+}
+
+/** Stops at the first chunk past the limit. */
+async function readToLimit(request: Request): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;
-  try {
-    for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
-      size += chunk.length;
-      if (size > Limits.bodyBytes) break;
-      chunks.push(chunk);
-    }
-  } catch {
-    throw new Refusal(400, "the body broke off");
+  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
+    chunks.push(chunk);
+    size += chunk.length;
+    if (size > Limits.bodyBytes) break;
   }
-  if (size > Limits.bodyBytes) throw tooLarge();
   return Buffer.concat(chunks);
 }

@@ -20,6 +20,8 @@ export const Limits = {
   commandMessages: 100,
   sessionMessages: 1000,
   sessionIdleMs: 10 * MINUTE,
+  /** For one certificate. Windows sends one at a time, and repeats it if the reply is late. */
+  messagesInHand: 4,
   serverChallenges: 3,
   signingSkewMs: 15 * MINUTE,
   pushGapMs: MINUTE,
