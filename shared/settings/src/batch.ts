@@ -1,8 +1,8 @@
 // The requests of a device's next task. It has one at a time, so a node waits for those that it depends on.
-import type { Request, Step } from "@muster/dmclient";
+import type { Materials, Request, Step } from "@muster/dmclient";
 import type { Facts, NodeTrack, SettingRequest } from "@muster/model";
 import { nodeKey } from "@muster/syncml";
-import { type Entry, isReachable } from "./draft.ts";
+import { type Entry, isReachable, subjectsOf } from "./draft.ts";
 import type { Goal, Goals, SettingsWishes } from "./goals.ts";
 import { wireValue } from "./meaning.ts";
 import { definingApp, ingestedApp, removalOf } from "./nodes.ts";
@@ -66,10 +66,12 @@ export function nextBatch(
   step: Step<SettingsWishes>,
 ): Planned[] {
   const membersOf = ({ members }: Unit<Goal>): Member[] =>
-    members.flatMap((goal) => {
-      const entry = entries.get(goal.want);
-      return entry && !entry.track.blocked ? { ...entry, goal, step: stepOf(entry.track, goal) } : [];
-    });
+    subjectsOf(members, entries).map(({ entry: { item, track }, goal }) => ({
+      item,
+      track,
+      goal,
+      step: stepOf(track, goal),
+    }));
   const reachable = (members: Member[]) => members.every(({ goal }) => isReachable(goal.uri, facts));
   const holdsUp = (members: Member[]) => members.some(isWriting) && reachable(members);
 
@@ -96,7 +98,10 @@ export function nextBatch(
 /** Nodes with fewer strikes go first, so that one which breaks check-ins holds up no others. */
 function fitting(pieces: Piece[], maxBytes: number): Planned[] {
   const strikesOf = ({ entries }: Piece) =>
-    Math.min(ALONE, Math.max(...entries.map(({ track }) => track.strikes ?? 0)));
+    Math.min(
+      ALONE,
+      entries.reduce((most, { track }) => Math.max(most, track.strikes ?? 0), 0),
+    );
   const sizeOf = (piece: Piece) => BATCH_NODES[strikesOf(piece)] ?? 1;
   const most = pieces.reduce((largest, piece) => Math.max(largest, sizeOf(piece)), 0);
 
@@ -131,22 +136,25 @@ function single(member: Member): Piece {
   return { planned, entries: [member], bytes: bytesOf(goal) };
 }
 
+/** Undefined while its secret is missing. */
+function writeOf({ goal, track }: Member, materials: Materials): Request | undefined {
+  const { uri, format, secret, absent } = goal;
+  if (absent) return { verb: "Delete", uri };
+
+  const verb = verbOf(track, goal);
+  if (format === "node" || format === "null") return { verb, uri, format };
+
+  const value = secret ? materials.secret(secret) : goal.value;
+  return value === undefined ? undefined : { verb, uri, format, data: wireValue(value, format) };
+}
+
 /** An Atomic is written whole, apart from what would fail it or be appended twice. */
 function write(all: Member[], atomic: boolean, { materials }: Step<SettingsWishes>): Piece {
   const members = all.filter(
     ({ step, track, goal }) => step === "write" || !(track.omitted || appends(goal)),
   );
 
-  const requests = members.flatMap(({ goal, track }): Request[] => {
-    const { uri, format, secret, absent } = goal;
-    if (absent) return [{ verb: "Delete", uri }];
-    if (format === "node" || format === "null") return [{ verb: verbOf(track, goal), uri, format }];
-
-    const value = secret ? materials.secret(secret) : goal.value;
-    return value === undefined
-      ? []
-      : [{ verb: verbOf(track, goal), uri, format, data: wireValue(value, format) }];
-  });
+  const requests = members.map((member) => writeOf(member, materials)).filter((each) => each !== undefined);
 
   const request = atomic ? { verb: "Atomic" as const, requests } : requests[0];
   const wants = members.map(({ goal }) => goal.want);

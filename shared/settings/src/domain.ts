@@ -6,6 +6,7 @@ import { hearFailure, hearReplies, nextTaskId, noteSent, prepare } from "./excha
 import { type Goals, goalsOf, resolveSettings, type SettingsContext, type SettingsWishes } from "./goals.ts";
 import { basisOf, follow, startChecks } from "./plan.ts";
 import { preview } from "./preview.ts";
+import { isAtRest, isRoutine } from "./routine.ts";
 
 export const DEFAULT_RECHECK_MS = 8 * 3_600_000;
 
@@ -38,6 +39,10 @@ function isPlanned(record: DeviceRecord, wishes: SettingsWishes): boolean {
   return mdm?.settings !== undefined && mdm.settings.basis === basisOf(goalsOf(record, wishes), mdm.facts);
 }
 
+/** Whether `begin` and `prepare` would change nothing. To find that out, they copy and compare every item. */
+const needsNoCare = (record: DeviceRecord, wishes: SettingsWishes): boolean =>
+  isPlanned(record, wishes) && (isAtRest(record) || isRoutine(record, goalsOf(record, wishes)));
+
 const hasSteps = ({ mdm }: DeviceRecord): boolean =>
   Object.values(mdm?.settings?.tracks ?? {}).some(({ step }) => step !== undefined);
 
@@ -50,20 +55,26 @@ export const settingsDomain: PolicyDomain<SettingsWishes, SettingsContext> = {
     secrets: [...goalsOf(record, wishes).byKey.values()].flatMap(({ secret }) => secret ?? []),
   }),
 
-  begin: (record, wishes, now) =>
-    withGoals(record, { wishes, now }, (draft, goals) => {
+  begin(record, wishes, now) {
+    const isDue = (checkedAt = now) => now - checkedAt >= (wishes.recheckMs ?? DEFAULT_RECHECK_MS) * EARLY;
+    if (needsNoCare(record, wishes) && !isDue(record.mdm?.settings?.checkedAt)) return record;
+
+    return withGoals(record, { wishes, now }, (draft, goals) => {
       hearReplies(draft, goals, "lost");
       for (const { track } of draft.entries.values()) track.resting = undefined;
 
-      const due = now - draft.state.checkedAt >= (wishes.recheckMs ?? DEFAULT_RECHECK_MS) * EARLY;
-      if (due && draft.entries.size > 0) startChecks(draft, "interval", now);
-    }),
+      if (isDue(draft.state.checkedAt) && draft.entries.size > 0) startChecks(draft, "interval", now);
+    });
+  },
 
   plan: (record, wishes, now) => (isPlanned(record, wishes) ? record : withGoals(record, { wishes, now })),
 
   recheck: (record, now) => edit(record, now, (draft) => startChecks(draft, "operator", now)),
 
-  prepare: (record, step) => withGoals(record, step, (draft, goals) => prepare(draft, goals, step.materials)),
+  prepare: (record, step) =>
+    needsNoCare(record, step.wishes)
+      ? record
+      : withGoals(record, step, (draft, goals) => prepare(draft, goals, step.materials)),
 
   ready(record, step) {
     const settings = record.mdm?.settings;

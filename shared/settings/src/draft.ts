@@ -8,6 +8,7 @@ import {
   sameJson,
 } from "@muster/model";
 import { scopeOf } from "@muster/syncml";
+import type { Goal } from "./goals.ts";
 import { followJobs } from "./jobs.ts";
 
 export const NO_USER = "it is the user's, and waits until they sign in";
@@ -31,12 +32,32 @@ export interface Draft {
 const isOwn = ({ kind, want }: Item, tracks: SettingsState["tracks"]): boolean =>
   kind === "setting" && Object.hasOwn(tracks, want);
 
-/** Copies, by `want`. */
+/** By `want`. They are the record's own, so only for reading. */
 export function entriesOf({ items, mdm }: DeviceRecord): Map<string, Entry> {
   const tracks = mdm?.settings?.tracks ?? {};
-  const own = items.filter((item) => isOwn(item, tracks));
-  return new Map(own.map((item) => [item.want, { item: { ...item }, track: { ...tracks[item.want] } }]));
+  const entries = new Map<string, Entry>();
+  for (const item of items) {
+    const track = isOwn(item, tracks) ? tracks[item.want] : undefined;
+    if (track) entries.set(item.want, { item, track });
+  }
+  return entries;
 }
+
+/** The entries of those goals that may be sent. */
+export function subjectsOf(goals: Goal[], entries: Map<string, Entry>): { entry: Entry; goal: Goal }[] {
+  const subjects = [];
+  for (const goal of goals) {
+    const entry = entries.get(goal.want);
+    if (entry && !entry.track.blocked) subjects.push({ entry, goal });
+  }
+  return subjects;
+}
+
+// Not spreads: V8 makes a new hidden class for each field that is then added to one.
+const copyOf = ({ item, track }: Entry): Entry => ({
+  item: Object.assign({}, item),
+  track: Object.assign({}, track),
+});
 
 /** Gives the same record when `change` changes nothing, or the device is not enrolled. */
 export function edit<R extends DeviceRecord>(record: R, now: number, change: (draft: Draft) => void): R {
@@ -52,12 +73,16 @@ export function edit<R extends DeviceRecord>(record: R, now: number, change: (dr
     jobs: [],
   };
   const { tracks: known, ...state } = before;
+  const stored = entriesOf(record);
+  const copies = new Map<string, Entry>();
+  for (const [want, entry] of stored) copies.set(want, copyOf(entry));
+
   const draft: Draft = {
     deviceId: record.id,
     enrollmentId: mdm.enrollment.id,
     facts: mdm.facts,
-    state: structuredClone(state),
-    entries: entriesOf(record),
+    state: { ...state, jobs: state.jobs.map((job) => ({ ...job })) },
+    entries: copies,
     jobs: record.jobs,
   };
   change(draft);
@@ -68,11 +93,12 @@ export function edit<R extends DeviceRecord>(record: R, now: number, change: (dr
   followJobs(draft, now);
 
   const own = entries.map(({ item }) => item);
-  const tracks = Object.fromEntries(entries.map(({ item, track }) => [item.want, track]));
+  const tracks: SettingsState["tracks"] = {};
+  for (const { item, track } of entries) tracks[item.want] = track;
   const settings = { ...draft.state, tracks };
   const sameItems = sameJson(
     own,
-    record.items.filter((item) => isOwn(item, known)),
+    [...stored.values()].map(({ item }) => item),
   );
   if (sameItems && draft.jobs === record.jobs && sameJson(settings, before)) return record;
 
@@ -81,8 +107,9 @@ export function edit<R extends DeviceRecord>(record: R, now: number, change: (dr
 }
 
 /** Without its user, Windows answers 500 for a node of the user's. */
-export const isReachable = (uri: string, facts: Facts): boolean =>
-  facts.user === "user" || !/^\.\/(u|%)/i.test(uri) || scopeOf(uri) !== "user";
+export const isReachable = (uri: string, facts: Facts): boolean => facts.user === "user" || !isUsers(uri);
+
+export const isUsers = (uri: string): boolean => /^\.\/(u|%)/i.test(uri) && scopeOf(uri) === "user";
 
 function followUser({ item }: Entry, facts: Facts): void {
   if (item.state === "pending" && !isReachable(item.key, facts)) setState(item, "waiting", NO_USER);

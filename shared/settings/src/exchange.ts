@@ -3,14 +3,14 @@ import { errorOf, type HeardAlert, hex, type Materials, NO_REPLY, type Reply } f
 import type { SettingRequest } from "@muster/model";
 import { Alert, nodeKey, Status } from "@muster/syncml";
 import { ALONE, isReadable, type Planned } from "./batch.ts";
-import { type Draft, isReachable, NO_USER, setState } from "./draft.ts";
-import type { Goal, Goals } from "./goals.ts";
+import { type Draft, isReachable, NO_USER, setState, subjectsOf } from "./draft.ts";
+import type { Goals } from "./goals.ts";
 import { countAttempts } from "./jobs.ts";
 import { retry, settle } from "./outcomes.ts";
 import { acceptUnread, checked, probed, statusRead, verified } from "./reads.ts";
 import { followSecrets } from "./secrets.ts";
 import { statusNodeOf } from "./status-nodes.ts";
-import { cleared, removed, type Subject, wrote } from "./writes.ts";
+import { cleared, removed, wrote } from "./writes.ts";
 
 const HEARERS = { probe: probed, clear: cleared, status: statusRead, verify: verified, check: checked };
 
@@ -21,13 +21,8 @@ export const nextTaskId = ({ serial }: { serial: number }): string => `t${serial
 
 /** Ends the steps that need no request. */
 export function prepare(draft: Draft, { units }: Goals, materials: Materials): void {
-  const subjectOf = (goal: Goal): Subject[] => {
-    const entry = draft.entries.get(goal.want);
-    return entry && !entry.track.blocked ? [{ entry, goal }] : [];
-  };
-
   for (const unit of units) {
-    const members = unit.members.flatMap(subjectOf);
+    const members = subjectsOf(unit.members, draft.entries);
     if (members.every(({ goal }) => isReachable(goal.uri, draft.facts))) followSecrets(members, materials);
     else {
       for (const { entry } of members)

@@ -37,9 +37,12 @@ const commandOf = ({ entry, goal }: Subject): string => (goal.absent ? "Delete" 
 /** One subject, or those of an Atomic. One is undefined when it is no longer wanted. */
 export function wrote(subjects: (Subject | undefined)[], reply: Reply): void {
   const replies = reply.replies ?? subjects.map(() => reply);
-  const answered = subjects.flatMap((subject, index) =>
-    subject ? { ...subject, own: replies[index] ?? NO_REPLY } : [],
-  );
+  const answered = subjects
+    .map(
+      (subject, index) =>
+        subject && { entry: subject.entry, goal: subject.goal, own: replies[index] ?? NO_REPLY },
+    )
+    .filter((subject) => subject !== undefined);
 
   if (isSuccess(reply.status) && replies.every(({ status }) => isSuccess(status))) {
     for (const subject of answered) took(subject, subject.own);

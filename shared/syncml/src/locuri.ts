@@ -15,6 +15,8 @@ export function encodeSegment(name: string): string {
 
 /** A `%` that starts no UTF-8 escape is kept as it is, since people write such names by hand. */
 export function decodeSegment(segment: string): string {
+  if (!segment.includes("%")) return segment;
+
   return segment.replace(/(?:%[0-9a-f]{2})+/gi, (escapes) => {
     try {
       return decodeURIComponent(escapes);
