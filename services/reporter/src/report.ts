@@ -20,10 +20,9 @@ export type ReporterPorts = FleetPorts & { hub: Pick<Hub, "patchTwin"> };
 export async function report(ports: ReporterPorts, start: StoredDevice): Promise<StoredDevice> {
   const { now } = ports;
   // What succeeds is noted even if the other part fails, or every retry would repeat it.
-  const [tagging, publishing] = await Promise.allSettled([
-    writeSummary(ports, start.value),
-    publish(ports, start.value),
-  ]);
+  const [publishing] = await Promise.allSettled([publish(ports, start.value)]);
+  // Last, so that the record has the write before ingest hears its echo, which would cost a write more.
+  const [tagging] = await Promise.allSettled([writeSummary(ports, start.value)]);
   if (tagging.status === "rejected" && publishing.status === "rejected") throw tagging.reason;
 
   const failure = [tagging, publishing].find((part) => part.status === "rejected");

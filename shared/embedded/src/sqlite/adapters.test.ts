@@ -233,3 +233,50 @@ test("the change stream hands out a long backlog in bounded batches, in order, a
   expect(batches.flat()).toEqual(range(10_001));
   expect(Math.max(...batches.map(({ length }) => length))).toBeLessThan(8000);
 });
+
+describe("reports that the change stream holds back", () => {
+  /** Two hundred reports in one commit, then a tag that goes out ahead of them. Time stands still. */
+  async function held(dataDir: string) {
+    const database = open({}, dataDir);
+    const { hub, changes } = database;
+    await Promise.all([hub.createDevice("reporter"), hub.createDevice("tagged")]);
+    const listener = { onDesired() {}, onClose() {}, onMethod: async () => ({ status: 200, payload: null }) };
+    const connection = await hub.connect("reporter", listener);
+    await Promise.all(range(200).map((n) => connection.report({ n })));
+    await hub.patchTwin("tagged", { tags: { a: 1 } });
+
+    const clock = vi.spyOn(performance, "now").mockReturnValue(0);
+    onTestFinished(() => clock.mockRestore());
+    const events = [];
+    const consumer = changes.consume(async (batch) => void events.push(...batch));
+    await until(() => expect(events.at(-1)?.body.tags).toEqual({ a: 1 }));
+    expect(reportsIn(events)).toEqual([]);
+    return { ...database, events, consumer, clock };
+  }
+  const reportsIn = (events) => events.flatMap(({ body }) => body.properties?.reported?.n ?? []);
+
+  test("go out with no further write, and are then deleted", async () => {
+    const { events, clock, rows } = await held(temporaryFolder());
+    clock.mockRestore();
+    await until(() => expect(rows("changes")).toBe(0));
+    expect(reportsIn(events)).toEqual(range(200));
+  });
+
+  test("go to a consumer that closes", async () => {
+    const { events, consumer, rows } = await held(temporaryFolder());
+    await consumer.close();
+    expect(reportsIn(events)).toEqual(range(200));
+    expect(rows("changes")).toBe(0);
+  });
+
+  test("come again after a restart, though later events were handled", async () => {
+    const dataDir = temporaryFolder();
+    const { clock, close } = await held(dataDir);
+    await close();
+    clock.mockRestore();
+
+    const events = [];
+    open({}, dataDir).changes.consume(async (batch) => void events.push(...batch));
+    await until(() => expect(reportsIn(events)).toEqual(range(200)));
+  });
+});

@@ -1,19 +1,14 @@
-import type { HubEvent } from "@muster/model";
 import type { ChangeHandler, ChangeStream, Consumer, Log } from "@muster/ports";
 import { type Change, hubEventOf } from "../hub/events.ts";
 import { Alarm, backOff } from "./alarm.ts";
 import type { Sqlite } from "./file.ts";
 import type { GroupCommit, Participant } from "./group-commit.ts";
+import { type ChangeRow, QUIET_MS, ReportBursts } from "./report-bursts.ts";
 
 const ROW_LENGTH = 128 * 1024;
-// A batch ends with the row that takes it past either of these.
+// A read ends with the row that takes it past either of these.
 const BATCH_EVENTS = 4096;
 const BATCH_LENGTH = 4 * 1024 * 1024;
-
-// A device reports in a burst of patches, one to a commit. When many devices do, a short wait for a
-// fuller batch lets ingest fold each burst with one write. A quiet stream is never delayed.
-const BUSY_EVENTS = 100;
-const GATHER_MS = 500;
 
 interface Reader {
   handler: ChangeHandler;
@@ -28,17 +23,19 @@ export class SqliteChangeStream implements ChangeStream, Participant {
   readonly #sql;
   readonly #readers = new Set<Reader>();
   readonly #retry = new Alarm(() => this.#resume());
-
-  readonly #gathering = new Alarm(() => this.#dispatch());
+  readonly #bursts = new ReportBursts();
+  readonly #quiet = new Alarm(() => this.#wake());
 
   #appended: string[] = [];
-  /** Events committed since the last batch was read. */
-  #unread = 0;
+  /** The batch that is in hand, or that was rejected and comes again. */
+  #batch: Change[] = [];
   #lastRow: number;
-  /** The last row that a handler has finished, and the last that is gone from the disk. */
+  /** The last row that has been read, the last up to which all is handled, and the last gone from the disk. */
+  #readRow = 0;
   #handledRow = 0;
   #deletedRow = 0;
   #busy = false;
+  #woken = false;
   #failures = 0;
   #abandonBatch: (() => void) | undefined;
 
@@ -60,6 +57,7 @@ export class SqliteChangeStream implements ChangeStream, Participant {
   /** Goes out with the commit of the write that it tells of. */
   append(change: Change): void {
     this.#appended.push(JSON.stringify(change));
+    this.#bursts.expect(change[1]);
   }
 
   consume(handler: ChangeHandler): Consumer {
@@ -70,8 +68,11 @@ export class SqliteChangeStream implements ChangeStream, Participant {
 
     return {
       close: async () => {
-        this.#readers.delete(reader);
+        const wasOpen = this.#readers.delete(reader);
         await reader.inHand;
+        // Held events pin the checkpoint, so all that was handled since would come again after a restart.
+        if (wasOpen && this.#readers.size === 0 && !this.#busy && !this.#group.closed)
+          await this.#hand(reader, () => this.#bursts.releaseAll());
         if (this.#handledRow > this.#deletedRow && !this.#group.closed) await this.#group.settled();
       },
     };
@@ -80,7 +81,7 @@ export class SqliteChangeStream implements ChangeStream, Participant {
   stop(): void {
     this.#readers.clear();
     this.#retry.stop();
-    this.#gathering.stop();
+    this.#quiet.stop();
     this.#abandonBatch?.();
   }
 
@@ -103,7 +104,6 @@ export class SqliteChangeStream implements ChangeStream, Participant {
     this.#deletedRow = this.#handledRow;
     if (this.#appended.length === 0) return;
 
-    this.#unread += this.#appended.length;
     this.#appended = [];
     this.#wake();
   }
@@ -117,66 +117,79 @@ export class SqliteChangeStream implements ChangeStream, Participant {
     this.#wake();
   }
 
+  /** Waits for the turn's end, so that whoever wrote a twin has noted that before ingest hears the echo. */
   #wake(): void {
-    const gathers = this.#unread >= BUSY_EVENTS && this.#unread < BATCH_EVENTS;
-    if (gathers) this.#gathering.ringBy(Date.now() + GATHER_MS);
-    else this.#dispatch();
-  }
+    if (this.#woken || this.#busy || this.#readers.size === 0) return;
 
-  #dispatch(): void {
-    if (this.#busy || this.#readers.size === 0) return;
-
-    queueMicrotask(() => {
+    this.#woken = true;
+    setImmediate(() => {
+      this.#woken = false;
       const [reader] = this.#readers;
       if (this.#busy || !reader) return;
 
-      this.#busy = true;
       this.#readers.delete(reader);
       this.#readers.add(reader);
-      reader.inHand = new Promise((resolve) => {
-        this.#abandonBatch = resolve;
-        void this.#deliver(reader).then(resolve);
-      });
+      void this.#hand(reader, () => this.#bursts.pass(this.#read(), performance.now()));
     });
   }
 
-  async #deliver(reader: Reader): Promise<void> {
-    try {
-      const { events, lastRow } = this.#readBatch();
-      this.#unread = Math.max(0, this.#unread - events.length);
-      if (events.length === 0) {
-        this.#busy = false;
-        return;
-      }
+  #hand(reader: Reader, nextBatch: () => Change[]): Promise<void> {
+    this.#busy = true;
+    reader.inHand = new Promise((resolve) => {
+      this.#abandonBatch = resolve;
+      void this.#deliver(reader, nextBatch).then(resolve);
+    });
+    return reader.inHand;
+  }
 
-      await reader.handler(events);
+  async #deliver(reader: Reader, nextBatch: () => Change[]): Promise<void> {
+    try {
+      const readBefore = this.#readRow;
+      if (this.#batch.length === 0) this.#batch = nextBatch();
+      const handed = this.#batch.length > 0;
+      if (handed) await reader.handler(this.#batch.map(hubEventOf));
       if (this.#group.closed) return;
 
-      // The next batch need not wait for the checkpoint: if that is lost, events only come again.
-      this.#handledRow = lastRow;
+      this.#batch = [];
       this.#failures = 0;
-      void this.#group.commit();
-      this.#resume();
+      this.#busy = false;
+      this.#checkpoint();
+      if (handed || this.#readRow > readBefore) this.#wake();
+      else if (this.#handledRow < this.#readRow) this.#quiet.ringBy(Date.now() + QUIET_MS);
     } catch (err) {
       this.#log.warn({ err }, "A batch of hub events failed and will be delivered again");
       this.#retry.ringBy(Date.now() + backOff(this.#redeliveryMs, ++this.#failures));
     }
   }
 
-  #readBatch(): { events: HubEvent[]; lastRow: number } {
-    const events: HubEvent[] = [];
-    let lastRow = this.#handledRow;
+  /** The next batch need not wait for it: if it is lost, events only come again. */
+  #checkpoint(): void {
+    const { firstRow } = this.#bursts;
+    const handledRow = firstRow === undefined ? this.#readRow : firstRow - 1;
+    if (handledRow <= this.#handledRow) return;
+
+    this.#handledRow = handledRow;
+    void this.#group.commit();
+  }
+
+  #read(): ChangeRow[] {
+    const rows: ChangeRow[] = [];
+    let lastRow = this.#readRow;
+    let events = 0;
     let length = 0;
 
-    while (events.length < BATCH_EVENTS && length < BATCH_LENGTH) {
+    while (events < BATCH_EVENTS && length < BATCH_LENGTH) {
       const row: [number, string] | undefined = this.#sql.next.get(lastRow);
       if (!row) break;
 
-      const changes: Change[] = JSON.parse(row[1]);
-      for (const change of changes) events.push(hubEventOf(change));
-      lastRow = row[0];
-      length += row[1].length;
+      const [sequence, text] = row;
+      const changes: Change[] = JSON.parse(text);
+      rows.push({ sequence, changes, length: text.length });
+      lastRow = sequence;
+      events += changes.length;
+      length += text.length;
     }
-    return { events, lastRow };
+    this.#readRow = lastRow;
+    return rows;
   }
 }
