@@ -9,7 +9,7 @@ export function jobNotice(job: Job): Notice {
   const { status, result } = job;
   const data = {
     ...job,
-    status: { ...status, errContext: status.errContext?.slice(0, MAX_ERROR) },
+    status: status.errContext ? { ...status, errContext: status.errContext.slice(0, MAX_ERROR) } : status,
     result: result && JSON.stringify(result).length <= MAX_RESULT ? result : undefined,
   };
   return {

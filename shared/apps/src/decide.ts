@@ -74,16 +74,7 @@ export function surveyApps(device: AppsDevice, wishes: Wishes, endpoint: string)
   const storage = broken ? "broken" : reachable ? "muster" : "elsewhere";
 
   const report = readReport(twin.reportedApps);
-  const goals = goalsOf(wishes, twin, ownership.owned);
-  return {
-    ...goals,
-    device,
-    wishes,
-    ownership,
-    report,
-    storage,
-    endpoint,
-  };
+  return { device, wishes, ownership, report, storage, endpoint, ...goalsOf(wishes, twin, ownership.owned) };
 }
 
 /** The files that `decideApps` needs facts about. */
@@ -118,8 +109,10 @@ export function decideApps(survey: Survey, { files, policy, now, sync }: Circums
     // A new credential alone does not make the client try its failed installs again.
     const lackedCredential = credential === "missing" && progress.state !== "compliant" && downloads(goal);
     const again = goal.entry && !goal.hold && (sync || lackedCredential);
+    if (!again) return { goal, before, progress };
+
     const restarted: AppTrack = { ...progress.track, attempts: 0, lastFailure: undefined };
-    return { goal, before, progress: again ? send(restarted, goal.entry) : progress };
+    return { goal, before, progress: send(restarted, goal.entry) };
   });
 
   const { jobs, tracks } = followJobs(device, steps, sync, now);
@@ -141,7 +134,7 @@ export function decideApps(survey: Survey, { files, policy, now, sync }: Circums
     write !== undefined || goals.some(({ entry, hold }) => entry && !entry.written && hold?.sized);
 
   return {
-    ledger: { ...ownership, owned: survey.owned, tracks, awaitsReport, dmApp },
+    ledger: { tracks, awaitsReport, dmApp, ...ownership, owned: survey.owned },
     items: steps.map((step) => itemOf(step, report)),
     jobs,
     write,

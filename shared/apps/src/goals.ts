@@ -150,7 +150,7 @@ function wishGoal(wish: Wish, own: OwnedKey | undefined, namesakes: Foreign[], t
 
   const key = own?.key ?? freeKey(twinKeyOf(wish.pkgFamilyName), twin);
   const written = own !== undefined && sameJson(at(twin.apps, key), wish.entry);
-  return { ...base, entry: { key, app: wish.app, value: wish.entry, owned: true, written }, hold: undefined };
+  return { entry: { key, app: wish.app, value: wish.entry, owned: true, written }, hold: undefined, ...base };
 }
 
 function followedEntry({ key, value, parsed }: Foreign): TwinEntry | undefined {

@@ -41,7 +41,7 @@ export function progressOf(goal: Goal, before: AppTrack | undefined, moment: Mom
 
   const { entry } = goal;
   if (kept && kept.phase.name !== "held") return follow(kept, entry, moment);
-  if (!entry.written) return send({ ...fresh, phase: { name: "due" } }, entry);
+  if (!entry.written) return send({ phase: { name: "due" }, ...fresh }, entry);
 
   const since = writtenAt(moment.twin, entry.key);
   return follow({ ...fresh, attempts: 1, phase: { name: "sent", since, at: moment.now } }, entry, moment);

@@ -79,7 +79,8 @@ function factsOf(
 
   if (state !== previous) {
     const reason = state === "failed" || state === "conflict" ? reasonFor(after.items, state) : undefined;
-    facts.push({ type: "muster.device.stateChanged.v1", data: { ...device, state, previous, reason } });
+    const data = { deviceId: after.id, channel: after.channel, state, previous, reason };
+    facts.push({ type: "muster.device.stateChanged.v1", data });
   }
   return facts;
 }

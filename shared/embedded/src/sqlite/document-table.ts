@@ -29,6 +29,7 @@ type DocumentRow = [
 
 export const DOCUMENT_ID = /^[ -~]{1,200}$/;
 const AFTER_EVERY_ID = "\x7f";
+const FEW_TERMS = 8;
 
 export function documentKey(collection: string, id: string): string {
   return `${collection}\n${id}`;
@@ -173,11 +174,8 @@ export class DocumentTable implements Table<Document> {
   }
 
   #moveTerms(collection: string, id: string, before: string[], after: string[]): void {
-    const added = new Set(after);
-    for (const term of new Set(before)) {
-      if (!added.delete(term)) this.#sql.removeTerm.run(collection, JSON.stringify(term), id);
-    }
-    for (const term of added) this.#sql.addTerm.run(collection, JSON.stringify(term), id);
+    for (const term of lacking(before, after)) this.#sql.removeTerm.run(collection, JSON.stringify(term), id);
+    for (const term of lacking(after, before)) this.#sql.addTerm.run(collection, JSON.stringify(term), id);
   }
 
   #moveTallies(collection: string, before: string[], after: string[]): void {
@@ -201,6 +199,15 @@ export function querySql(terms: number, descending: boolean): string {
   return `
     SELECT id FROM ${terms > 0 ? "terms" : "documents"} AS walked WHERE ${conditions.join(" AND ")}
     ORDER BY id ${descending ? "DESC" : "ASC"} LIMIT ?`;
+}
+
+/** The terms that `others` lacks. Most keep their place from write to write, and need no search. */
+function lacking(terms: string[], others: string[]): string[] {
+  const moved = terms.filter((term, index) => term !== others[index]);
+  if (moved.length <= FEW_TERMS) return moved.filter((term) => !others.includes(term));
+
+  const kept = new Set(others);
+  return moved.filter((term) => !kept.has(term));
 }
 
 function sameList(a: string[], b: string[]): boolean {
