@@ -1,8 +1,10 @@
 // One app change to a fleet that has the version before: through Muster, and by a bare loop.
 import { setTimeout as sleep } from "node:timers/promises";
 import { adminToken, api } from "@muster/api";
+import { devices } from "@muster/fleet";
 import { type InstallApp, PACKAGE_CONTAINER, Summary, sourceOf } from "@muster/model";
 import { failed, noTracer, type Ports, silentLog } from "@muster/ports";
+import { limitHeapGrowth } from "../../services/cli/src/host/heap-growth.ts";
 import { runServices } from "../../services/cli/src/host/services.ts";
 import { inParallel, type Rig } from "./rig.ts";
 
@@ -13,6 +15,8 @@ export interface Run {
   ms: number;
   /** Port calls by the services during the change, when they were counted. */
   calls: Record<string, number>;
+  /** The same while every device, now in order, sends its hourly report. */
+  reportCalls?: Record<string, number>;
 }
 
 async function until(reached: () => Promise<boolean>): Promise<void> {
@@ -65,13 +69,28 @@ export async function bareRollout(rig: Rig): Promise<Run> {
   return { ms: await roll(await rig.app("2.0.0.0"), false), calls: {} };
 }
 
+/** A store's calls are told apart by collection, as in "store.put jobs". */
+function subjectOf(port: string, first: unknown): string {
+  return port === "store" && first instanceof Object && "name" in first ? ` ${first.name}` : "";
+}
+
+/** Has every device report all that it has, as the DM client does each hour, and waits for ingest. */
+async function reportAll({ database: { hub, store }, fleet }: Rig): Promise<void> {
+  await inParallel(fleet, BARE_WIDTH, async ({ id, device }) => {
+    await hub.invokeMethod(id, { name: "windows.reportAllAsync", payload: {}, timeoutSeconds: 300 });
+    await device.idle();
+  });
+  for (const [id, version] of await hub.twinVersions(fleet.map(({ id }) => id)))
+    await until(async () => (await store.get(devices, id))?.value.twin.version === version);
+}
+
 function counting<T extends object>(port: T, name: string, calls: Record<string, number>): T {
   return new Proxy(port, {
     get(target, key) {
       const member: unknown = Reflect.get(target, key);
       if (typeof member !== "function") return member;
       return (...args: unknown[]) => {
-        const method = `${name}.${String(key)}`;
+        const method = `${name}.${String(key)}${subjectOf(name, args[0])}`;
         calls[method] = (calls[method] ?? 0) + 1;
         return member.apply(target, args);
       };
@@ -120,9 +139,15 @@ export async function musterRollout(rig: Rig, count: boolean): Promise<Run> {
     Summary.parse(await call("summary")).states.compliant === rig.fleet.length &&
     Object.values(await queues.depths()).every(({ waiting }) => waiting === 0);
 
+  function takeCalls(): Record<string, number> {
+    const taken = { ...calls };
+    for (const method of Object.keys(calls)) delete calls[method];
+    return taken;
+  }
+
   async function roll(app: InstallApp): Promise<number> {
     for (const file of [app.package, app.certificate]) await call("files", file);
-    for (const method of Object.keys(calls)) delete calls[method];
+    takeCalls();
     const target = { kind: "tags", tags: [{ path: "role", anyOf: ["kiosk"] }] };
 
     const start = performance.now();
@@ -135,12 +160,24 @@ export async function musterRollout(rig: Rig, count: boolean): Promise<Run> {
     return ms;
   }
 
+  const heapLimit = limitHeapGrowth();
   try {
     await rig.start();
     await until(settled);
     await roll(await rig.app("1.0.0.0"));
-    return { ms: await roll(await rig.app("2.0.0.0")), calls };
+    const run = { ms: await roll(await rig.app("2.0.0.0")), calls: takeCalls() };
+    if (!count) return run;
+
+    // The first report after an install has a new shape, which the worker looks at once.
+    await reportAll(rig);
+    await until(settled);
+    takeCalls();
+
+    await reportAll(rig);
+    await until(settled);
+    return { ...run, reportCalls: takeCalls() };
   } finally {
+    await heapLimit.close();
     await services.close();
   }
 }

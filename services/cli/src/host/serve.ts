@@ -7,6 +7,7 @@ import { isLoopback } from "./addresses.ts";
 import { claimForDemo, isDemoDirectory } from "./demo-directory.ts";
 import { type EmbeddedServer, startEmbedded } from "./embedded-server.ts";
 import { firstLink } from "./first-link.ts";
+import { limitHeapGrowth } from "./heap-growth.ts";
 import type { PortChoice } from "./listen.ts";
 import { retentionFor } from "./log-retention.ts";
 import { readMdmSettings } from "./mdm.ts";
@@ -56,6 +57,7 @@ export async function serve(options: ServeOptions): Promise<void> {
   const { signal, stopped } = stopSignal();
   const teardown = new Teardown();
   teardown.add(telemetry);
+  teardown.add(limitHeapGrowth());
   try {
     const server = await startEmbedded(
       { dataDir, host, ports, publicUrl, token, telemetry, catalog, logRetentionMs, ...forMdm },
