@@ -51,6 +51,12 @@ test("devices can go on trusting the server", async () => {
   expect(await api.certificateAuthority()).toBe(atob(fixture.files["ca.pem"]));
 });
 
+test("a profile's revision in force begins its history", async () => {
+  const [{ name, revision, hash }] = (await api.profiles()).items;
+  expect((await api.history(name)).items).toMatchObject([{ revision, hash, outcome: "completed" }]);
+  expect(await api.diff(name)).toMatchObject({ from: 0, to: revision });
+});
+
 test("the enrollment token is still taken", async () => {
   vi.useFakeTimers({ toFake: ["Date"], now: storedAt });
   onTestFinished(() => vi.useRealTimers());

@@ -49,7 +49,11 @@ export async function startFleet() {
 
   /** The services' calls to their ports, and hooks to disturb them. The API's calls are not included. */
   const calls = [];
-  const faults = { around: (_name, _args, call) => call(), events: (batch) => batch };
+  const faults = {
+    around: (_name, _args, call) => call(),
+    events: (batch) => batch,
+    deliver: (handle) => handle(),
+  };
   const watch = (port, name) =>
     intercepted(port, name, (method, args, call) => {
       calls.push({ method, args });
@@ -68,13 +72,15 @@ export async function startFleet() {
   const changes = {
     consume: (handler) => database.changes.consume((batch) => handler(faults.events(batch))),
   };
+  const consume = (queue, handler, ...options) =>
+    queues.consume(queue, (...args) => faults.deliver(() => handler(...args)), ...options);
   const { mdm } = gateway(
     { ...ports, secrets },
     { publicUrl: () => "https://localhost", settings: readGatewaySettings({}) },
   );
   const services = runServices(
     ports,
-    { queues, changes },
+    { queues: { consume }, changes },
     { mdm, policy: { ...defaultRetryPolicy, backoffMs: 5 } },
   );
 
