@@ -24,7 +24,7 @@ const LEAST_ROLE = {
     POST devices, DELETE devices/{id}, GET devices/{id}/credentials, POST import, POST enrollment-tokens,
     DELETE enrollment-tokens/{id}, POST authorities, PUT secrets/{name}, POST catalog, GET tokens, POST tokens,
     DELETE tokens/{id}, GET webhooks, POST webhooks, GET webhooks/{id}, PATCH webhooks/{id},
-    DELETE webhooks/{id}, POST webhooks/{id}/secret`,
+    DELETE webhooks/{id}, POST webhooks/{id}/secret, POST snapshots, DELETE snapshots/{id}`,
 };
 const ROLES = Object.keys(LEAST_ROLE);
 const TABLE = Object.values(LEAST_ROLE).flatMap((routes, least) =>

@@ -1,5 +1,5 @@
 import { fileLookups } from "@muster/fleet";
-import type { Ports, Secrets } from "@muster/ports";
+import type { Ports, Secrets, Snapshots } from "@muster/ports";
 import { Hono } from "hono";
 import { asyncApiDocument } from "./asyncapi.ts";
 import { auditor } from "./audit.ts";
@@ -24,6 +24,7 @@ import { profileRoutes } from "./routes/profiles.ts";
 import { queryRoutes } from "./routes/queries.ts";
 import { rolloutRoutes } from "./routes/rollouts.ts";
 import { secretRoutes } from "./routes/secrets.ts";
+import { snapshotRoutes } from "./routes/snapshots.ts";
 import { twinRoutes } from "./routes/twins.ts";
 import { webhookRoutes } from "./routes/webhooks.ts";
 
@@ -47,6 +48,7 @@ const routes = [
   ...eventRoutes,
   ...webhookRoutes,
   ...queryRoutes,
+  ...snapshotRoutes,
 ];
 
 export interface ApiOptions {
@@ -58,11 +60,12 @@ export interface ApiOptions {
   mdmUrl?: () => string | undefined;
   /** The gateway's key store, where the API may write it. */
   secrets?: Pick<Secrets, "set">;
+  snapshots?: Snapshots;
 }
 
 export function api(
   ports: Ports,
-  { authenticate: otherTokens, ca, mdmUrl, secrets }: ApiOptions,
+  { authenticate: otherTokens, ca, mdmUrl, secrets, snapshots }: ApiOptions,
 ): (request: Request) => Promise<Response> {
   const authenticate = namedTokens(ports, otherTokens);
   const context: Context = {
@@ -71,6 +74,7 @@ export function api(
     ca,
     mdmUrl,
     secrets,
+    snapshots,
     newFileLookup: fileLookups(ports.packages),
   };
   const app = new Hono<{ Variables: { caller: Caller } }>();

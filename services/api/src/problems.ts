@@ -1,6 +1,13 @@
 import { STATUS_CODES } from "node:http";
 import type { Problem } from "@muster/model";
-import { ConflictError, HubError, type HubErrorCode, ThrottledError, TooLargeError } from "@muster/ports";
+import {
+  ConflictError,
+  HubError,
+  type HubErrorCode,
+  NoSpaceError,
+  ThrottledError,
+  TooLargeError,
+} from "@muster/ports";
 import { RolloutRefused } from "@muster/rollouts";
 import type { z } from "zod";
 
@@ -63,6 +70,8 @@ export function knownError(error: unknown): ApiError | undefined {
   if (error instanceof HubError) return new ApiError(HUB_STATUS[error.code], error.message);
   if (error instanceof RolloutRefused) return new ApiError(409, error.message);
   if (error instanceof TooLargeError) return new ApiError(413, error.message);
+  if (error instanceof NoSpaceError)
+    return new ApiError(507, "the server's disk is full, or refuses writes; make room, and try again");
   if (error instanceof ConflictError)
     return new ApiError(409, "others kept changing the same thing; try again");
   if (!(error instanceof ThrottledError)) return undefined;

@@ -1,5 +1,5 @@
 import type { FileLookup } from "@muster/fleet";
-import type { Ports, Secrets } from "@muster/ports";
+import type { Ports, Secrets, Snapshots } from "@muster/ports";
 import { z } from "zod";
 import type { Authenticate, Caller, Role } from "./auth.ts";
 import { MAX_BODY_BYTES, readJson } from "./body.ts";
@@ -13,6 +13,7 @@ export interface Context extends Ports {
   ca: string | undefined;
   mdmUrl: (() => string | undefined) | undefined;
   secrets: Pick<Secrets, "set"> | undefined;
+  snapshots: Snapshots | undefined;
 }
 
 interface Call<Query, Body> {

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { Command, Help } from "commander";
 import { registerAccessCommands } from "./commands/access.ts";
+import { registerBackupCommands } from "./commands/backup.ts";
 import { registerCatalogCommands } from "./commands/catalog.ts";
 import { DATA_HELP, examplesHelp, JSON_HELP } from "./commands/define.ts";
 import { registerDeviceCommands } from "./commands/devices.ts";
@@ -68,5 +69,6 @@ export function createProgram(output: OutputOptions): Command {
   registerSecretCommands(program);
   registerAccessCommands(program);
   registerFleetCommands(program);
+  registerBackupCommands(program);
   return program;
 }

@@ -28,6 +28,7 @@ import {
   type QueueName,
   ReenrollmentApproval,
   Revision,
+  Snapshot,
   type Status,
   StoredFile,
   Summary,
@@ -70,7 +71,7 @@ const DeviceAccess: Schema<{ pem: string | null; discoveryUrl?: string | null }>
   },
 };
 
-/** For calls that hash a whole file, or adopt a page of devices. */
+/** For calls that hash a whole file, copy the database, or adopt a page of devices. */
 const LONG_CALL_MS = 300_000;
 
 export type Client = ReturnType<typeof createClient>;
@@ -107,6 +108,10 @@ export function createClient(options: ClientOptions) {
         headers: etag === undefined ? {} : { "if-match": /^(\*$|"|W\/")/.test(etag) ? etag : `"${etag}"` },
       }),
     sendCommand: (id: string, body: Command) => read(Job, "POST", route`devices/${id}/commands`, { body }),
+
+    /** Embedded only. The snapshot is a folder on the server's machine. */
+    takeSnapshot: () => read(Snapshot, "POST", "snapshots", { timeoutMs: LONG_CALL_MS }),
+    releaseSnapshot: (id: string) => write("DELETE", route`snapshots/${id}`),
 
     createEnrollmentToken: (body: NewEnrollmentToken) =>
       read(CreatedEnrollmentToken, "POST", "enrollment-tokens", { body }),

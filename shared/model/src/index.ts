@@ -37,6 +37,7 @@ export * from "./rollout-record.ts";
 export * from "./rollout-text.ts";
 export * from "./setting.ts";
 export * from "./settings-state.ts";
+export * from "./snapshot.ts";
 export * from "./states.ts";
 export * from "./twin.ts";
 export * from "./wdac.ts";

@@ -20,6 +20,11 @@ export class TooLargeError extends Error {
   override name = "TooLargeError";
 }
 
+/** The disk is full, or refuses writes. The write had no effect, and may succeed once there is room. */
+export class NoSpaceError extends Error {
+  override name = "NoSpaceError";
+}
+
 /** The data was written by a later release. It is left untouched. */
 export class NewerFormatError extends Error {
   override name = "NewerFormatError";

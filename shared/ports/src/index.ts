@@ -11,6 +11,7 @@ export * from "./peer.ts";
 export * from "./ports.ts";
 export * from "./queues.ts";
 export * from "./secrets.ts";
+export * from "./snapshots.ts";
 export * from "./store.ts";
 export * from "./tracer.ts";
 export * from "./uploads.ts";

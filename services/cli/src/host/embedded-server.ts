@@ -12,6 +12,7 @@ import {
   listenMqtt,
   openDatabase,
   openFileStorage,
+  openSnapshots,
 } from "@muster/embedded";
 import { keyRing } from "@muster/fleet";
 import type { Ports, Secrets, Store } from "@muster/ports";
@@ -69,6 +70,7 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
   let storageOrigin = "";
   const storage = await openFileStorage({ dataDir, secrets, origin: () => storageOrigin });
   const { packages, uploads } = storage;
+  const snapshots = teardown.add(await openSnapshots(dataDir, database.copyTo, log));
   const keys = keyRing({ store, secrets });
   const webhookKey = () => keys("webhook-key");
   const ports: Ports = { store, queues, hub, packages, uploads, webhookKey, log, tracer, now: Date.now };
@@ -107,7 +109,7 @@ export async function startEmbedded(options: EmbeddedOptions, teardown: Teardown
     httpPort === undefined ? undefined : await listenRedirect(mdm.redirect, host, httpPort, teardown);
 
   const operations = withOperations(
-    withDashboard(api(ports, { authenticate: adminToken(token), ca, mdmUrl, secrets })),
+    withDashboard(api(ports, { authenticate: adminToken(token), ca, mdmUrl, secrets, snapshots })),
     ports,
     metrics,
   );

@@ -2,8 +2,11 @@ import { randomUUID } from "node:crypto";
 import { type FileHandle, mkdir, open, rename, rm } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { messageOf, NoSpaceError } from "@muster/ports";
 
 const RENAME_ATTEMPTS = 10;
+
+export const NO_SPACE_CODES = ["ENOSPC", "EDQUOT", "EFBIG"];
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return error instanceof Error && "code" in error && codes.includes(String(error.code));
@@ -43,6 +46,8 @@ export async function replaceFile<T>(
     return result;
   } catch (error) {
     await rm(temporary, { force: true });
+    if (hasCode(error, ...NO_SPACE_CODES))
+      throw new NoSpaceError(`There is no room for ${path}: ${messageOf(error)}`, { cause: error });
     throw error;
   }
 }

@@ -1,8 +1,9 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { messageOf, NewerFormatError } from "@muster/ports";
-import { DatabaseSync, type DatabaseSyncInstance } from "@photostructure/sqlite";
+import { backup, DatabaseSync, type DatabaseSyncInstance } from "@photostructure/sqlite";
+import { RESTORING_FOLDER } from "../backup/layout.ts";
 import { APPLICATION_ID, FORMAT, SCHEMA } from "./schema.ts";
 
 export type Sqlite = DatabaseSyncInstance;
@@ -10,6 +11,9 @@ export type Sqlite = DatabaseSyncInstance;
 export const DATABASE_FILE = "muster.db";
 
 const SQLITE_BUSY = 5;
+const SQLITE_FULL = 13;
+/** Also what a quota or a limit of file size gives. */
+const SQLITE_IOERR_WRITE = 778;
 /** Long enough to decide between two servers that start at the same moment. */
 const LOCK_WAIT_MS = 100;
 
@@ -23,17 +27,29 @@ interface Header {
  * The file is the schema "muster", which pragmas, backups and new tables must name.
  * Nothing else in this process may open the file: POSIX drops the lock when any descriptor of it closes.
  */
-export function openFile(dataDir: string): Sqlite {
+export const openFile = (dataDir: string): Sqlite => hold(dataDir, "serve");
+
+/** Holds the lock of a database that exists, and leaves its format as it is. */
+export const lockFile = (dataDir: string): Sqlite => hold(dataDir, "read");
+
+function hold(dataDir: string, purpose: "serve" | "read"): Sqlite {
   const directory = resolve(dataDir);
   const file = join(directory, DATABASE_FILE);
   let db: Sqlite | undefined;
+
+  if (existsSync(join(directory, RESTORING_FOLDER)))
+    throw new Error(
+      `A restore to ${directory} has not finished. If it was stopped, empty the directory and restore again.`,
+    );
+  if (purpose === "read" && !existsSync(file)) throw new Error(`There is no ${file}.`);
 
   try {
     mkdirSync(directory, { recursive: true, mode: 0o700 });
     if (!createPrivately(file)) refuseNewer(file, peek(file));
 
     db = attach(file);
-    claim(db, file);
+    if (purpose === "serve") claim(db, file);
+    else db.exec("BEGIN EXCLUSIVE; COMMIT");
     return db;
   } catch (error) {
     if (db) closeFile(db);
@@ -69,6 +85,34 @@ export function closeFile(db: Sqlite): void {
   db.close();
 }
 
+/** SQLite carries this connection's commits into the copy while it is being made. */
+export async function copyFileTo(db: Sqlite, file: string): Promise<void> {
+  writeFileSync(file, "", { flag: "wx", mode: 0o600 });
+  await backup(db, file, { source: "muster" });
+}
+
+/** Reads all of a copy that no server has open, and throws unless this release can serve it. */
+export function checkFile(file: string, name = file): void {
+  let db: Sqlite | undefined;
+  try {
+    db = attachReadOnly(file);
+    const header = headerOf(db);
+    refuseNewer(name, header);
+    if (header.applicationId !== APPLICATION_ID) throw new Error("it is not a Muster database");
+
+    const finding = db.prepare("PRAGMA muster.quick_check(1)").get().quick_check;
+    if (finding !== "ok") throw new Error(finding);
+  } catch (cause) {
+    throw cause instanceof NewerFormatError
+      ? cause
+      : new Error(`${name} is damaged: ${messageOf(cause)}`, { cause });
+  } finally {
+    if (db) closeFile(db);
+  }
+}
+
+const attachReadOnly = (file: string): Sqlite => attach(`${pathToFileURL(file)}?mode=ro&immutable=1`);
+
 /** False when the file is already there. SQLite gives its log the same mode. */
 function createPrivately(file: string): boolean {
   try {
@@ -84,7 +128,7 @@ function createPrivately(file: string): boolean {
 function peek(file: string): Header | undefined {
   let db: Sqlite | undefined;
   try {
-    db = attach(`${pathToFileURL(file)}?mode=ro&immutable=1`);
+    db = attachReadOnly(file);
     return headerOf(db);
   } catch {
     // A file caught in mid-checkpoint makes no sense without its log. The real open judges it.
@@ -104,9 +148,12 @@ function claim(db: Sqlite, file: string): void {
     if (db.prepare("SELECT 1 FROM muster.sqlite_schema").get())
       throw new Error("it is not a Muster database");
     db.exec(SCHEMA);
-    db.exec(`PRAGMA muster.application_id = ${APPLICATION_ID}; PRAGMA muster.user_version = ${FORMAT}`);
+    db.exec(`PRAGMA muster.application_id = ${APPLICATION_ID}`);
   }
+  if (header.format !== FORMAT) db.exec(`PRAGMA muster.user_version = ${FORMAT}`);
   db.exec("COMMIT");
+  // An older release looks for the format in the main file, so that it can leave the log alone.
+  if (header.format !== FORMAT) db.exec("PRAGMA muster.wal_checkpoint(TRUNCATE)");
 
   // A rollout rewrites each page several times in quick succession; a long log copies it back only once.
   db.exec(`
@@ -132,6 +179,10 @@ function refuseNewer(file: string, header: Header | undefined): void {
   }
 }
 
-function isBusy(error: unknown): boolean {
-  return error instanceof Error && "errcode" in error && (Number(error.errcode) & 0xff) === SQLITE_BUSY;
-}
+const resultCodeOf = (error: unknown): number =>
+  error instanceof Error && "errcode" in error ? Number(error.errcode) : 0;
+
+const isBusy = (error: unknown): boolean => (resultCodeOf(error) & 0xff) === SQLITE_BUSY;
+
+export const lacksSpace = (error: unknown): boolean =>
+  [SQLITE_FULL, SQLITE_IOERR_WRITE].includes(resultCodeOf(error));

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { type Log, messageOf } from "@muster/ports";
-import { closeFile, type Sqlite } from "./file.ts";
+import { type Log, messageOf, NoSpaceError } from "@muster/ports";
+import { closeFile, lacksSpace, type Sqlite } from "./file.ts";
 
 /** Something that holds writes in memory until the commit. None of these may call a handler or a device. */
 export interface Participant {
@@ -74,7 +74,8 @@ export class GroupCommit {
       for (const participant of this.#participants) participant.rolledBack();
       // After some errors SQLite has already rolled back.
       if (this.#db.isTransaction) this.#db.exec("ROLLBACK");
-      throw new Error(`Cannot write to ${this.#db.location("muster")}: ${messageOf(cause)}`, { cause });
+      const Failure = lacksSpace(cause) ? NoSpaceError : Error;
+      throw new Failure(`Cannot write to ${this.#db.location("muster")}: ${messageOf(cause)}`, { cause });
     }
     for (const participant of this.#participants) participant.committed();
   }

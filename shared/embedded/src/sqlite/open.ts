@@ -3,7 +3,7 @@ import { type ChangeStream, type Log, type Queues, type Store, silentLog } from 
 import type { EmbeddedHub } from "../hub/embedded-hub.ts";
 import { SqliteHub } from "../hub/sqlite-hub.ts";
 import { SqliteChangeStream } from "./change-stream.ts";
-import { closeFile, openFile, type Sqlite } from "./file.ts";
+import { closeFile, copyFileTo, openFile, type Sqlite } from "./file.ts";
 import { GroupCommit } from "./group-commit.ts";
 import type { Depth } from "./message-table.ts";
 import { SqliteQueues } from "./queues.ts";
@@ -25,6 +25,8 @@ export interface EmbeddedDatabase {
   queues: Queues & { depths(): Promise<Record<QueueName, Depth>> };
   changes: ChangeStream;
   hub: EmbeddedHub;
+  /** Writes the database as of one commit to a new file, on another thread. Wait for it before closing. */
+  copyTo(file: string): Promise<void>;
   /**
    * Drops every device and commits the writes already asked for. It does not wait for handlers, whose
    * work comes again after the next open: close the consumers first to drain them.
@@ -59,5 +61,5 @@ export function adaptersOn(db: Sqlite, options: Omit<DatabaseOptions, "dataDir">
     }
     return closed;
   };
-  return { store, queues, changes, hub, close };
+  return { store, queues, changes, hub, copyTo: (file) => copyFileTo(db, file), close };
 }

@@ -1,8 +1,11 @@
 /** "Must" in ASCII. Tells Muster's file from any other SQLite file. */
 export const APPLICATION_ID = 0x4d757374;
 
-/** A release that raises this must checkpoint straight after, because older ones look in the main file. */
-export const FORMAT = 1;
+/**
+ * Format 2 has the tables of format 1. Its documents hold rollouts, collectors and events, which a reader of
+ * format 1 would drop or act against.
+ */
+export const FORMAT = 2;
 
 // The driver cuts a string at its first NUL, so free text (terms, tallies, keys, reasons) is stored as JSON.
 export const SCHEMA = `
