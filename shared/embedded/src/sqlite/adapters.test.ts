@@ -5,6 +5,7 @@ import { backOff } from "./alarm.ts";
 import { querySql } from "./document-table.ts";
 import { openFile } from "./file.ts";
 import { adaptersOn } from "./open.ts";
+import { BUSY_DEVICES } from "./report-bursts.ts";
 import { RowCache } from "./row-cache.ts";
 
 const notes: Collection<IndexEntry & { text?: string }> = { name: "notes", format: 1, index: (note) => note };
@@ -235,22 +236,25 @@ test("the change stream hands out a long backlog in bounded batches, in order, a
 });
 
 describe("reports that the change stream holds back", () => {
-  /** Two hundred reports in one commit, then a tag that goes out ahead of them. Time stands still. */
+  /** Enough devices report for the last to be held, and a later tag overtakes it. Time stands still. */
   async function held(dataDir: string) {
     const database = open({}, dataDir);
     const { hub, changes } = database;
-    await Promise.all([hub.createDevice("reporter"), hub.createDevice("tagged")]);
     const listener = { onDesired() {}, onClose() {}, onMethod: async () => ({ status: 200, payload: null }) };
-    const connection = await hub.connect("reporter", listener);
-    await Promise.all(range(200).map((n) => connection.report({ n })));
-    await hub.patchTwin("tagged", { tags: { a: 1 } });
+    await Promise.all(
+      range(BUSY_DEVICES).map(async (n) => {
+        await hub.createDevice(`d${n}`);
+        await (await hub.connect(`d${n}`, listener)).report({ n });
+      }),
+    );
+    await hub.patchTwin("d0", { tags: { a: 1 } });
 
     const clock = vi.spyOn(performance, "now").mockReturnValue(0);
     onTestFinished(() => clock.mockRestore());
     const events = [];
     const consumer = changes.consume(async (batch) => void events.push(...batch));
     await until(() => expect(events.at(-1)?.body.tags).toEqual({ a: 1 }));
-    expect(reportsIn(events)).toEqual([]);
+    expect(reportsIn(events)).toEqual(range(BUSY_DEVICES - 1));
     return { ...database, events, consumer, clock };
   }
   const reportsIn = (events) => events.flatMap(({ body }) => body.properties?.reported?.n ?? []);
@@ -259,13 +263,13 @@ describe("reports that the change stream holds back", () => {
     const { events, clock, rows } = await held(temporaryFolder());
     clock.mockRestore();
     await until(() => expect(rows("changes")).toBe(0));
-    expect(reportsIn(events)).toEqual(range(200));
+    expect(reportsIn(events)).toEqual(range(BUSY_DEVICES));
   });
 
   test("go to a consumer that closes", async () => {
     const { events, consumer, rows } = await held(temporaryFolder());
     await consumer.close();
-    expect(reportsIn(events)).toEqual(range(200));
+    expect(reportsIn(events)).toEqual(range(BUSY_DEVICES));
     expect(rows("changes")).toBe(0);
   });
 
@@ -277,6 +281,6 @@ describe("reports that the change stream holds back", () => {
 
     const events = [];
     open({}, dataDir).changes.consume(async (batch) => void events.push(...batch));
-    await until(() => expect(reportsIn(events)).toEqual(range(200)));
+    await until(() => expect(reportsIn(events)).toEqual(range(BUSY_DEVICES)));
   });
 });

@@ -1,6 +1,13 @@
 import { describe, expect, test } from "vitest";
 import type { Change } from "../hub/events.ts";
-import { LONGEST_HOLD_MS, MAX_HELD_LENGTH, QUIET_MS, ReportBursts } from "./report-bursts.ts";
+import {
+  BUSY_DEVICES,
+  BUSY_MS,
+  LONGEST_HOLD_MS,
+  MAX_HELD_LENGTH,
+  QUIET_MS,
+  ReportBursts,
+} from "./report-bursts.ts";
 
 const report = (id: string, version = 1): Change => [
   "updateTwin",
@@ -12,16 +19,26 @@ const tag = (id: string, version: number): Change => ["updateTwin", id, 0, { ver
 const crowd = Array.from({ length: 100 }, (_, n) => report(`d${n}`));
 const row = (sequence: number, changes: Change[], length = 1000) => [{ sequence, changes, length }];
 
-function holding() {
+const few = Array.from({ length: BUSY_DEVICES - 1 }, (_, n) => report(`early${n}`));
+
+/** One more device makes it busy. */
+function nearlyBusy() {
   const bursts = new ReportBursts();
+  expect(bursts.pass(row(0, few), 0)).toEqual(few);
+  return bursts;
+}
+
+function holding() {
+  const bursts = nearlyBusy();
   expect(bursts.pass(row(1, crowd), 0)).toEqual([]);
   return bursts;
 }
 
 describe("bursts of reports", () => {
   test("are not delayed on a quiet stream", () => {
-    const bursts = new ReportBursts();
-    expect(bursts.pass(row(1, crowd.slice(1)), 0)).toEqual(crowd.slice(1));
+    const bursts = nearlyBusy();
+    expect(bursts.pass(row(1, [...few, ...few]), 1)).toEqual([...few, ...few]);
+    expect(bursts.pass(row(2, [report("late")]), 1 + BUSY_MS)).toEqual([report("late")]);
     expect(bursts.firstRow).toBeUndefined();
   });
 
@@ -50,6 +67,6 @@ describe("bursts of reports", () => {
   });
 
   test("go out early, oldest first, when too much is held", () => {
-    expect(new ReportBursts().pass(row(1, crowd, 2 * MAX_HELD_LENGTH), 0)).toEqual(crowd.slice(0, 51));
+    expect(nearlyBusy().pass(row(1, crowd, 2 * MAX_HELD_LENGTH), 0)).toEqual(crowd.slice(0, 51));
   });
 });

@@ -1,8 +1,9 @@
 import { at, isJsonObject } from "@muster/model";
 import type { Change } from "../hub/events.ts";
 
-/** Fewer events than this in one read are a quiet stream, which is never delayed. */
-const BUSY_EVENTS = 100;
+/** The stream is busy when this many devices have reported within `BUSY_MS`. A quiet one is never delayed. */
+export const BUSY_DEVICES = 10;
+export const BUSY_MS = 2000;
 /** A burst is over when its device has been silent for this long. */
 export const QUIET_MS = 100;
 export const LONGEST_HOLD_MS = 2000;
@@ -31,6 +32,8 @@ export class ReportBursts {
   /** Oldest first. */
   readonly #held = new Map<string, Burst>();
   #length = 0;
+  /** The last few devices that reported and when, oldest first. */
+  readonly #reporters = new Map<string, number>();
 
   /** The first row that has an event still held. */
   get firstRow(): number | undefined {
@@ -46,13 +49,12 @@ export class ReportBursts {
 
   /** Takes the next rows, and gives the events that should go out now. */
   pass(rows: ChangeRow[], now: number): Change[] {
-    const busy = rows.reduce((events, { changes }) => events + changes.length, 0) >= BUSY_EVENTS;
     const out: Change[] = [];
 
     for (const { sequence, changes, length } of rows) {
       for (const change of changes) {
         const [, deviceId] = change;
-        if (isReport(change) && (busy || this.#held.has(deviceId))) {
+        if (isReport(change) && (this.#held.has(deviceId) || this.#isBusy(deviceId, now))) {
           this.#hold(change, sequence, Math.ceil(length / changes.length), now);
         } else {
           this.#release(deviceId, out);
@@ -72,6 +74,17 @@ export class ReportBursts {
     const out: Change[] = [];
     for (const deviceId of this.#held.keys()) this.#release(deviceId, out);
     return out;
+  }
+
+  /** Notes that the device reports. */
+  #isBusy(deviceId: string, now: number): boolean {
+    this.#reporters.delete(deviceId);
+    this.#reporters.set(deviceId, now);
+    for (const [id, at] of this.#reporters) {
+      if (this.#reporters.size <= BUSY_DEVICES && now - at < BUSY_MS) break;
+      this.#reporters.delete(id);
+    }
+    return this.#reporters.size === BUSY_DEVICES;
   }
 
   #hold(change: Change, row: number, length: number, now: number): void {
