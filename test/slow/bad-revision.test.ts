@@ -2,7 +2,7 @@
 import { collect } from "@muster/client";
 import { rankOf } from "@muster/rollouts";
 import { expect, test } from "vitest";
-import { openDashboard } from "../support/dashboard.ts";
+import { expectAccessible, openDashboard } from "../support/dashboard.ts";
 import { kiosksProfile, mixedFleet } from "../support/mixed-fleet.ts";
 
 const SOON = { timeout: 120_000, interval: 200 };
@@ -42,15 +42,23 @@ test("a bad revision halts in its first stage, reaches no other device, and is r
       stages: [{ devices: 10, compliant: 6, failed: 4 }, { devices: 40 }, { devices: 50 }],
     });
 
-  const page = await openDashboard(server, { path: "/profiles/kiosks" });
+  const page = await openDashboard(server, { path: "/" });
   const main = () => expect.poll(() => page.getByRole("main").textContent(), SOON);
-  await main().toMatch(/halted/i);
+  await main().toContain("Revision 2 of kiosks is halted");
+  await page.getByRole("link", { name: "View rollout of kiosks" }).click();
+  await main().toContain("Halted in stage 1 of 3");
+  await main().toMatch(/10 devices.*6 compliant\s+4 failed.*40 devices.*Not opened.*50 devices.*Not opened/);
+  await page.locator("ins", { hasText: BAD }).waitFor();
+  await expectAccessible(page);
   await main().toContain((await api.rollout("kiosks")).reason);
 
   expect((await operator("rollout", "rollback", "kiosks", "--revision", "2")).code).toBe(0);
   await expect.poll(versions, SOON).toEqual(times(100, GOOD));
   await expect.poll(async () => (await api.summary()).states.compliant, SOON).toBe(100);
-  await main().toMatch(/rolled back/i);
+  await main().toContain("Revision 3 restores revision 1");
+  await main().toMatch(/Never opened.*Never opened.*Compliant 100/);
+  await page.getByRole("link", { name: "Timeline" }).click();
+  await main().toMatch(/2 rolled back.*2 halted in stage 1.*2 opened stage 1.*2 started/);
 
   const jobs = (await collect(api.jobs)).items;
   const offered = jobs.filter(({ desired }) => desired === BAD).map(({ deviceId }) => deviceId);
@@ -102,4 +110,5 @@ test("a bad revision halts in its first stage, reaches no other device, and is r
 
   await page.getByRole("link", { name: "Audit log" }).click();
   await main().toContain((await api.audit({ who: "muster" })).items[0].summary);
+  await expectAccessible(page);
 }, 600_000);
