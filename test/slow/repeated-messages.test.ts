@@ -2,7 +2,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { collect } from "@muster/client";
 import { expect, test } from "vitest";
 import { eventually } from "../services/fleet.ts";
-import { kiosk, startRollouts } from "../services/rollouts-rig.ts";
+import { startRollouts } from "../services/rollouts-rig.ts";
+
+const TCPIP = "2F07E2EE-15DB-40F1-90EF-9D7BA282188A";
+const tracing = (level) => ({ collectors: { Network: { providers: { [TCPIP]: level } } } });
 
 test("fleet counts equal a recount after every message is delivered twice", async () => {
   const rig = await startRollouts();
@@ -21,7 +24,7 @@ test("fleet counts equal a recount after every message is delivered twice", asyn
   const pcs = [];
   for (let index = 0; index < 20; index++) {
     const tags = { role: index >= 15 ? "disputed" : "plain" };
-    const faults = index < 3 ? { failInstalls: 1000 } : {};
+    const faults = index < 3 ? { failCollectors: 1000 } : {};
     twins.push(await fleet.add(`board-${index}`, { tags, faults, offline: index >= 11 && index < 15 }));
     pcs.push(await rig.enroll(`pc-${index}`, { repeatMessages: true }));
   }
@@ -31,13 +34,13 @@ test("fleet counts equal a recount after every message is delivered twice", asyn
     await Promise.all(pcs.filter(({ id }) => pending.includes(id)).map((pc) => pc.checkIn()));
   }
 
-  await rig.apply({ ...kiosk(1), rollout: { stages: [{ percent: 20 }], promoteAt: 50 } });
+  await rig.apply({ ...tracing("warning"), rollout: { stages: [{ percent: 20 }], promoteAt: 50 } });
   await eventually(async () => {
     await checkIn();
     const view = await rig.view();
     expect(view.state, JSON.stringify(view)).toBe("completed");
   }, 120_000);
-  await fleet.apply({ name: "q", target: { tags: { role: "disputed" } }, ...kiosk(2) });
+  await fleet.apply({ name: "q", target: { tags: { role: "disputed" } }, ...tracing("error") });
   await client.removeDevice("board-10");
 
   const expected = { compliant: 27, failed: 3, conflict: 5, pending: 4, unenrolled: 0 };
