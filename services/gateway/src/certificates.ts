@@ -1,8 +1,7 @@
 // Proofs by a device's key: the TLS client certificate, and a signature over the body.
-import type { X509Certificate } from "node:crypto";
 import { isEnrolled, type MdmRecord } from "@muster/fleet";
 import { DeviceId, type DeviceRecord } from "@muster/model";
-import { deviceOf, fingerprintOf, PkiError, parseCertificate, verifySignedData } from "@muster/pki";
+import { type DeviceClaim, deviceClaimIn, PkiError, parseCertificate, verifySignedData } from "@muster/pki";
 import type { Peer } from "@muster/ports";
 import { Refusal } from "./http.ts";
 import { Limits } from "./limits.ts";
@@ -16,18 +15,13 @@ export interface KeyClaim {
 const NOT_ACCEPTED = "the certificate is not accepted";
 
 export function keyClaimOf(peer: Peer, headers: Headers, body: Buffer, now: number): KeyClaim | undefined {
-  const der = peer.certificate;
-  const client =
-    der && (peer.decoded ?? unlessMalformed("the client certificate", () => parseCertificate(der)));
+  const client = peer.certificate;
   const signature = headers.get("MDM-Signature") ?? headers.get("MS-Signature");
 
   // A proxy that bridges TLS may present a certificate of its own, which says nothing of the device.
-  const shown = client && deviceIdOf(client);
-  const claims = client && shown ? [claimOf("certificate", client, shown, now)] : [];
-  if (signature !== null) {
-    const signer = signerOf(signature, body, client, now);
-    claims.push(claimOf("signature", signer, deviceIdOf(signer), now));
-  }
+  const shown = client && deviceIn(client, "the client certificate");
+  const claims = shown ? [claimOf("certificate", shown, now)] : [];
+  if (signature !== null) claims.push(claimOf("signature", signerOf(signature, body, client, now), now));
 
   const [first, second] = claims;
   if (first && second && first.deviceId !== second.deviceId) {
@@ -37,37 +31,39 @@ export function keyClaimOf(peer: Peer, headers: Headers, body: Buffer, now: numb
   return first && { deviceId: first.deviceId, keys: claims.flatMap(({ keys }) => keys) };
 }
 
-function deviceIdOf(certificate: X509Certificate): string | undefined {
-  return DeviceId.safeParse(deviceOf(certificate)?.deviceId).data;
+function deviceIn(der: Buffer, what: string): DeviceClaim | undefined {
+  const claim = unlessMalformed(what, () => deviceClaimIn(der));
+  return DeviceId.safeParse(claim?.deviceId).success ? claim : undefined;
 }
 
-function claimOf(
-  proof: "certificate" | "signature",
-  certificate: X509Certificate,
-  deviceId: string | undefined,
-  now: number,
-): KeyClaim {
-  if (deviceId === undefined) throw new Refusal(403, NOT_ACCEPTED, { cause: "it is not a device's" });
+function claimOf(proof: "certificate" | "signature", device: DeviceClaim | undefined, now: number): KeyClaim {
+  if (!device) throw new Refusal(403, NOT_ACCEPTED, { cause: "it is not a device's" });
 
-  const inDate = Date.parse(certificate.validFrom) <= now && now <= Date.parse(certificate.validTo);
+  const { deviceId, fingerprint, notBefore, notAfter } = device;
+  const inDate = notBefore <= now && now <= notAfter;
   if (!inDate) throw new Refusal(403, NOT_ACCEPTED, { device: deviceId, cause: "it is outside its dates" });
-  return { deviceId, keys: [{ proof, fingerprint: fingerprintOf(certificate) }] };
+  return { deviceId, keys: [{ proof, fingerprint }] };
 }
 
 function signerOf(
   header: string,
   body: Buffer,
-  client: X509Certificate | undefined,
+  client: Buffer | undefined,
   now: number,
-): X509Certificate {
+): DeviceClaim | undefined {
+  const certificates = client
+    ? [unlessMalformed("the client certificate", () => parseCertificate(client))]
+    : [];
   const { signer, signingTime } = unlessMalformed("the signature", () =>
-    verifySignedData(Buffer.from(header, "base64"), body, { certificates: client ? [client] : [] }),
+    verifySignedData(Buffer.from(header, "base64"), body, { certificates }),
   );
+
+  const device = deviceIn(signer.raw, "the signature");
   if (signingTime === undefined || Math.abs(now - signingTime) > Limits.signingSkewMs) {
     const message = `the signing time must be within ${Limits.signingSkewMs / 60_000} minutes of the server's`;
-    throw new Refusal(403, message, { device: deviceIdOf(signer) ?? "" });
+    throw new Refusal(403, message, { device: device?.deviceId ?? "" });
   }
-  return signer;
+  return device;
 }
 
 function unlessMalformed<T>(what: string, read: () => T): T {

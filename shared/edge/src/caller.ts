@@ -1,11 +1,9 @@
-import type { X509Certificate } from "node:crypto";
 import { PkiError, parseCertificate } from "@muster/pki";
 import { type Address, addressOf, type ProxySettings } from "./settings.ts";
 
 /** The `Peer` of the ports, which this package may not import. */
 export interface Caller {
   certificate?: Buffer | undefined;
-  decoded?: X509Certificate | undefined;
   address?: string | undefined;
 }
 
@@ -24,12 +22,11 @@ export function callerOf(
   const proxied = connection === "platform" || (nearest !== undefined && proxies.isProxy(nearest));
   const address = ((proxied ? forwardedFor(headers, proxies) : undefined) ?? nearest)?.toString();
 
-  if (!proxies.certificateHeader) return { ...direct, address };
+  if (!proxies.certificateHeader) return { certificate: direct.certificate, address };
 
   const forwarded = proxied && headers.get(proxies.certificateHeader);
   try {
-    const decoded = forwarded ? parseCertificate(forwarded) : undefined;
-    return { certificate: decoded?.raw, decoded, address };
+    return { certificate: forwarded ? parseCertificate(forwarded).raw : undefined, address };
   } catch (error) {
     if (!(error instanceof PkiError)) throw error;
     onBadCertificate(error.message);

@@ -6,30 +6,18 @@ import { callerOf, deviceAuthOf, readProxySettings, routeMdm } from "./index.ts"
 const { cert } = await createAuthority("Any", { notBefore: new Date(0), notAfter: new Date(1e12) });
 const FORWARDED = new X509Certificate(cert).raw;
 const OWN = Buffer.from("from the handshake");
-const OWN_DECODED = { raw: OWN };
 const BEHIND = { MUSTER_MDM_CERT_HEADER: " X-Cert", MUSTER_MDM_TRUSTED_PROXIES: "10.1.0.0/24, fd00::5" };
 const CLAIMS = { "x-cert": encodeURIComponent(cert), "x-forwarded-for": "203.0.113.9" };
 
 const caller = (env, address, headers = CLAIMS, onBad = vi.fn()) =>
-  callerOf(
-    new Headers(headers),
-    { certificate: OWN, decoded: OWN_DECODED, address },
-    readProxySettings(env, "directly"),
-    onBad,
-  );
+  callerOf(new Headers(headers), { certificate: OWN, address }, readProxySettings(env, "directly"), onBad);
 
 test("without the settings, headers are ignored", () => {
-  expect(caller({}, "::ffff:10.1.0.4")).toEqual({
-    certificate: OWN,
-    decoded: OWN_DECODED,
-    address: "10.1.0.4",
-  });
+  expect(caller({}, "::ffff:10.1.0.4")).toEqual({ certificate: OWN, address: "10.1.0.4" });
 });
 
 test.each(["10.1.0.4", "::ffff:10.1.0.4", "fd00:0::5"])("the proxy %s speaks for its caller", (address) => {
-  const { decoded, ...rest } = caller(BEHIND, address);
-  expect(rest).toEqual({ certificate: FORWARDED, address: "203.0.113.9" });
-  expect(decoded.raw).toEqual(FORWARDED);
+  expect(caller(BEHIND, address)).toEqual({ certificate: FORWARDED, address: "203.0.113.9" });
 });
 
 test.each(["10.1.1.4", "fd00::6", undefined])("%s is no proxy, and has no certificate", (address) => {

@@ -13,7 +13,7 @@ export interface CertificateFields {
 }
 
 /** SHA-256 of the certificate, in lower-case hex. */
-export function fingerprintOf(certificate: X509Certificate): string {
+export function fingerprintOf(certificate: { raw: Uint8Array }): string {
   return createHash("sha256").update(certificate.raw).digest("hex");
 }
 
@@ -36,16 +36,24 @@ export function certificateFrom(der: Uint8Array): X509Certificate {
   return certificate;
 }
 
-export function fieldsOf(der: Uint8Array): CertificateFields {
+/** The fields of a certificate's body that Muster reads, not yet decoded. */
+export function partsOf(der: Uint8Array) {
   const [body] = sequenceOf(
     readAsn1(der, "The certificate", PkiLimits.certificateBytes),
     "The certificate",
     3,
   );
   const parts = sequenceOf(body, "The certificate's body");
-  const [serial, , issuer, , , keyInfo, ...optional] = parts.slice(parts[0]?.tag === Tag.Context0 ? 1 : 0);
+  const [serial, , issuer, validity, , keyInfo, ...optional] = parts.slice(
+    parts[0]?.tag === Tag.Context0 ? 1 : 0,
+  );
 
   const extensions = optional.find(({ tag }) => tag === Tag.Context3)?.children[0]?.children ?? [];
+  return { serial, issuer, validity, keyInfo, extensions };
+}
+
+export function fieldsOf(der: Uint8Array): CertificateFields {
+  const { serial, issuer, keyInfo, extensions } = partsOf(der);
   const extension = extensions.find(
     ({ children }) => oidOf(children[0], "An extension's id") === SUBJECT_KEY_ID,
   );

@@ -4,10 +4,12 @@ import { expect, test } from "vitest";
 import { hasOpenssl, verifyClientCertificate } from "../../../test/support/openssl.ts";
 import {
   createAuthority,
+  deviceClaimIn,
   deviceOf,
   fingerprintOf,
   issueDeviceCertificate,
   issueServerCertificate,
+  PkiError,
   thumbprintOf,
 } from "./index.ts";
 
@@ -72,7 +74,9 @@ test("any device id comes back as it went in", async () => {
   );
   await fc.assert(
     fc.asyncProperty(ids, async (deviceId) => {
-      expect(deviceOf(await issue({ deviceId }))).toEqual({ enrollmentId, deviceId });
+      const certificate = await issue({ deviceId });
+      expect(deviceOf(certificate)).toEqual({ enrollmentId, deviceId });
+      expect(deviceClaimIn(certificate.raw)?.deviceId).toBe(deviceId);
     }),
     { seed: 1, numRuns: 40, examples: [["-.+%_#*?!(),:=@$'"], ["%41"], ["#".repeat(128)]] },
   );
@@ -81,5 +85,31 @@ test("any device id comes back as it went in", async () => {
 test("other certificates name no device", async () => {
   for (const { cert } of [authority, await issueServerCertificate(authority, ["localhost"], validity)]) {
     expect(deviceOf(new X509Certificate(cert))).toBeUndefined();
+    expect(deviceClaimIn(new X509Certificate(cert).raw)).toBeUndefined();
+  }
+});
+
+test("a claim reads as OpenSSL reads it, also past 2049, where dates change their form", async () => {
+  const lasting = await createAuthority("Long", { ...validity, notAfter: new Date("2070-01-01") });
+  const request = { enrollmentId, deviceId: "kiosk-1", publicKey, now, days: 20_000 };
+  for (const certificate of [await issue(), await issueDeviceCertificate(lasting, request)]) {
+    expect(deviceClaimIn(certificate.raw)).toEqual({
+      deviceId: "kiosk-1",
+      fingerprint: certificate.fingerprint256.replaceAll(":", "").toLowerCase(),
+      notBefore: Date.parse(certificate.validFrom),
+      notAfter: Date.parse(certificate.validTo),
+    });
+  }
+});
+
+test("a certificate with any byte changed is refused, names no device, or has another fingerprint", async () => {
+  const certificate = await issue();
+  for (const [index, byte] of certificate.raw.entries()) {
+    try {
+      const claim = deviceClaimIn(Uint8Array.from(certificate.raw).with(index, byte ^ 0x21));
+      if (claim?.fingerprint === fingerprintOf(certificate)) expect.fail(`byte ${index} does not count`);
+    } catch (error) {
+      expect(error).toBeInstanceOf(PkiError);
+    }
   }
 });

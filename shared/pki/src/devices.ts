@@ -66,13 +66,17 @@ export function deviceOf(
   // Node gives no subject at all for an empty one, whatever its types say.
   const enrollmentId = /^CN=(.*)$/.exec(certificate.subject ?? "")?.[1] ?? "";
   const names = certificate.subjectAltName ?? "";
-  const prefix = `URI:${DEVICE_URN}`;
-  if (!ENROLLMENT_ID.test(enrollmentId) || !names.startsWith(prefix)) return undefined;
+  const deviceId = names.startsWith("URI:") ? deviceNamedBy(names.slice("URI:".length)) : undefined;
+  return deviceId !== undefined && ENROLLMENT_ID.test(enrollmentId) ? { enrollmentId, deviceId } : undefined;
+}
 
-  const encoded = names.slice(prefix.length);
+export function deviceNamedBy(uri: string): string | undefined {
+  if (!uri.startsWith(DEVICE_URN)) return undefined;
+
+  const encoded = uri.slice(DEVICE_URN.length);
   try {
     const deviceId = decodeURIComponent(encoded);
-    return deviceId !== "" && encode(deviceId) === encoded ? { enrollmentId, deviceId } : undefined;
+    return deviceId !== "" && encode(deviceId) === encoded ? deviceId : undefined;
   } catch {
     return undefined;
   }

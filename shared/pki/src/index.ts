@@ -5,6 +5,7 @@ export { attachedContent } from "./attached.ts";
 export { fingerprintOf, thumbprintOf } from "./certificate-fields.ts";
 export { createAuthority, type Identity, issueServerCertificate, type Validity } from "./certificates.ts";
 export { readCsr } from "./csr.ts";
+export { type DeviceClaim, deviceClaimIn } from "./device-claim.ts";
 export { type DeviceCertificateRequest, deviceOf, issueDeviceCertificate } from "./devices.ts";
 export { PkiError } from "./errors.ts";
 export { parseCertificate } from "./forwarded.ts";

@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import { callerOf, type MdmFetch, type ProxySettings, serviceAt } from "@muster/edge";
 import type { Identity } from "@muster/pki";
-import type { Log, Peer } from "@muster/ports";
+import type { Log } from "@muster/ports";
 import { exactPort, type Fetch, listenHttp, onPort, type PortChoice } from "./listen.ts";
 import type { Teardown } from "./teardown.ts";
 
@@ -48,7 +48,7 @@ export async function listenMdm(
   });
 
   async function answer(request: Request, socket: Socket): Promise<Response> {
-    const connection = connectionOf(socket);
+    const connection = { certificate: certificateOf(socket), address: socket.remoteAddress };
     const peer = callerOf(request.headers, connection, proxies, (cause) =>
       log.warn({ cause, header: proxies.certificateHeader }, "the forwarded certificate cannot be read"),
     );
@@ -106,15 +106,14 @@ export async function listenRedirect(
   return teardown.add(await onPort(host, choice, (free) => listenHttp(redirect, host, free))).port;
 }
 
-const connections = new WeakMap<Socket, Peer>();
+const certificates = new WeakMap<Socket, Buffer | undefined>();
 
-/** Read once, since a check-in is several requests. */
-function connectionOf(socket: Socket): Peer {
-  const known = connections.get(socket);
-  if (known) return known;
-
-  const decoded = socket instanceof TLSSocket ? socket.getPeerX509Certificate() : undefined;
-  const connection = { certificate: decoded?.raw, decoded, address: socket.remoteAddress };
-  connections.set(socket, connection);
-  return connection;
+/**
+ * Node decodes the whole certificate at each call, and a check-in is several requests. In Node 20 the quicker
+ * `getPeerX509Certificate` leaks every further certificate that a client sends.
+ */
+function certificateOf(socket: Socket): Buffer | undefined {
+  if (socket instanceof TLSSocket && !certificates.has(socket))
+    certificates.set(socket, socket.getPeerCertificate()?.raw);
+  return certificates.get(socket);
 }
