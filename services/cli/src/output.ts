@@ -72,9 +72,9 @@ export function printFailure(options: OutputOptions, failure: Failure): void {
 
 /** A reader such as `head` may leave early. The command still finishes, so that nothing is half done. */
 export function ignoreClosedPipes(): void {
-  for (const stream of [process.stdout, process.stderr]) {
-    stream.on("error", (error: NodeJS.ErrnoException) => {
-      if (error.code !== "EPIPE") throw error;
-    });
-  }
+  process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") throw error;
+  });
+  // It may also be a file on a full disk, and there is nowhere else to tell of that.
+  process.stderr.on("error", () => {});
 }

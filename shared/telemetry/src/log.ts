@@ -1,5 +1,5 @@
 import type { Log, Tracer } from "@muster/ports";
-import { destination, pino, stdTimeFunctions } from "pino";
+import { type DestinationStream, destination, pino, stdTimeFunctions } from "pino";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"] as const;
 
@@ -24,8 +24,20 @@ export function createLog(level: string, tracer: Tracer, write?: WriteLine): Log
       serializers: { err: describeError },
       mixin: () => ({ traceId: tracer.current()?.split("-")[1] }),
     },
-    write ? toHost : destination({ fd: 2, sync: true }),
+    write ? toHost : toStderr(),
   );
+}
+
+/** A line that cannot be written, as to a file on a full disk, is lost. It must not end the process. */
+function toStderr(): DestinationStream {
+  let stream = open();
+  function open(): DestinationStream {
+    // A stream that has failed keeps every later line in memory.
+    return destination({ fd: 2, sync: true }).on("error", () => {
+      stream = open();
+    });
+  }
+  return { write: (line) => stream.write(line) };
 }
 
 // An SDK's error holds its whole request, with headers and body, so only these parts are taken.
