@@ -136,6 +136,7 @@ export async function startFleet() {
     faults,
     load,
     origin,
+    folder,
     sweep: sweep(ports),
     count: (method) => calls.filter((call) => call.method === method).length,
 
