@@ -4,8 +4,11 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import { bundleOptions } from "./bundle-options.ts";
 
-const outfile = join(import.meta.dirname, "../node_modules/.cache/muster/bench.mjs");
-await build({ ...bundleOptions, entryPoints: ["test/bench/main.ts"], outfile });
+const outdir = join(import.meta.dirname, "../node_modules/.cache/muster");
+const entryPoints = { bench: "test/bench/main.ts", "mdm-server": "test/bench/mdm-server.ts" };
+await build({ ...bundleOptions, entryPoints, outdir, outExtension: { ".js": ".mjs" } });
+
+const outfile = join(outdir, "bench.mjs");
 
 process.exitCode =
   spawnSync(process.execPath, [outfile, ...process.argv.slice(2)], { stdio: "inherit" }).status ?? 1;
