@@ -36,6 +36,24 @@ describe("who gets a revision", () => {
     await rig.have("2211");
   });
 
+  test("a device that leaves the target is not counted, and comes back to the revision that it had", async () => {
+    const rig = await startRollouts(2, () => ({ tags: { site: "a" } }));
+    const target = { tags: { site: "a" } };
+    await rig.apply({ ...kiosk(1), target });
+    await rig.apply({ ...kiosk(2), target, rollout: first(1) });
+    await rig.reaches(approval(1));
+
+    await rig.order("pause");
+    await rig.fleet.hub.patchTwin(rig.ids[0], { tags: { site: "b" } });
+    await rig.fleet.quiet();
+    expect((await rig.view()).stages[0]).toMatchObject({ compliant: 0, pending: 0, notApplicable: 0 });
+
+    await rig.fleet.hub.patchTwin(rig.ids[0], { tags: { site: "a" } });
+    await rig.fleet.quiet();
+    expect(rig.twins[0].installed()).toMatchObject([{ version: "2.0.0.0" }]);
+    expect((await rig.view()).stages[0]).toMatchObject({ compliant: 1 });
+  });
+
   test("a wider target is staged over the devices that it adds", async () => {
     const rig = await startRollouts(6, (index) => ({ tags: { site: index < 3 ? "a" : "b" } }));
     await rig.apply({ ...kiosk(1), target: { tags: { site: "a" } } });

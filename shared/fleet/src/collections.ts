@@ -56,7 +56,7 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
   const { hwDevId, certificates = [], ended } = record.mdm?.enrollment ?? {};
   const authority = ended ? [] : certificates.slice(-1).map(({ authority: id }) => Term.authority(id));
   const hardware = hwDevId && !ended ? [Term.hardware(hwDevId)] : [];
-  const admissions = ended ? [] : (record.plan.admissions ?? []);
+  const admissions = ended ? [] : (record.plan.admissions?.filter(({ away }) => !away) ?? []);
   const standings = admissions.map((each) => Term.standing(each, standingOf(record, each)));
   // The gate looks for pending MDM devices that have fallen silent.
   const atWork = record.mdm ? standings.filter((standing) => standing.endsWith(":pending")) : [];

@@ -25,13 +25,18 @@ export const revisionsOf = (rollout: Rollout): RevisionRef[] => [
 function heldBy({ plan }: Device, rollout: Rollout, test: RevisionTest) {
   const admission = plan.admissions?.find(({ profile }) => profile === rollout.profile);
   const given = [rollout, ...rollout.superseded].find(({ revision }) => revision === admission?.revision);
-  const targeted = given && revisionsOf(rollout).some(({ hash }) => hash !== undefined && test(hash));
-  return targeted ? { admission, given } : undefined;
+  if (!admission || !given) return undefined;
+
+  // A device that leaves keeps its apps, so the old revision would downgrade it on its return.
+  const { away: _away, ...present } = admission;
+  const targeted = revisionsOf(rollout).some(({ hash }) => hash !== undefined && test(hash));
+  const kept: Admission = targeted ? present : { ...present, away: true };
+  return { admission: kept, given };
 }
 
 export function reachOf(device: Device, rollout: Rollout, test: RevisionTest): Reach {
   const held = heldBy(device, rollout, test);
-  if (held) return held.given === rollout ? "reached" : "waiting";
+  if (held && !held.admission.away) return held.given === rollout ? "reached" : "waiting";
 
   const effectOf = (hash: string | undefined) => (hash === undefined ? undefined : test(hash)?.effect);
   return effectOf(rollout.base?.hash) === effectOf(rollout.hash) ? "untouched" : "waiting";
