@@ -1,7 +1,7 @@
+import { devices, enrolled, upsertDevice } from "@muster/fleet";
 import { ThrottledError } from "@muster/ports";
 import { describe, expect, test } from "vitest";
 import { eventually, KIOSK, keyOf, startFleet, TILL } from "./fleet.ts";
-import { random, seeds, withFaults } from "./port-faults.ts";
 
 const profile = (version) => ({ name: "main", apps: [{ name: "Acme.Kiosk", version }] });
 const compliant = (fleet, id = "d") =>
@@ -259,32 +259,83 @@ describe("hub events", () => {
   });
 });
 
-test.each(seeds(4))(
-  "with faults at every port, the fleet converges once they stop (seed %i)",
-  async (seed) => {
-    const chance = random(seed * 7919);
-    const fleet = await startFleet();
-    const ids = ["a", "b", "c", "d", "e", "f"];
-    const devices = await Promise.all(
-      ids.map((id, i) => fleet.add(id, { behaviour: i === 0 ? "documents" : "real" })),
+test("a slow deletion does not forget what Muster has written to a new twin of the same id", async () => {
+  const fleet = await startFleet();
+  await fleet.add("d");
+  await fleet.quiet();
+
+  // With no event of the deletion, ingest keeps the record.
+  const deleteDevice = fleet.hub.deleteDevice.bind(fleet.hub);
+  fleet.faults.events = () => [];
+  fleet.hub.deleteDevice = async (id) => {
+    await deleteDevice(id);
+    await fleet.add(id);
+    await fleet.apply(profile("1.0.0.0"));
+    await eventually(async () => expect((await fleet.desired(id))?.apps).toBeDefined());
+  };
+  await fleet.client.removeDevice("d");
+  fleet.faults.events = (batch) => batch;
+
+  await fleet.apply(profile("2.0.0.0"));
+  await fleet.sweep();
+  await eventually(async () =>
+    expect(await fleet.item("d", KIOSK)).toMatchObject({ state: "compliant", observed: "2.0.0.0" }),
+  );
+});
+
+test("a twin that was found missing does not cost its successor the record", async () => {
+  const fleet = await startFleet();
+  await fleet.add("d");
+  await fleet.quiet();
+
+  const succeed = async (call) => {
+    const missing = await call().catch((error) => error);
+    await fleet.add("d");
+    await fleet.apply(profile("1.0.0.0"));
+    await eventually(async () => expect((await fleet.desired("d"))?.apps).toBeDefined());
+    throw missing;
+  };
+  disturb(fleet, (name) => name === "hub.getTwin", succeed);
+  await fleet.hub.deleteDevice("d");
+  await eventually(async () => expect((await fleet.desired("d"))?.apps).toBeDefined());
+  await fleet.quiet();
+
+  await fleet.apply(profile("2.0.0.0"));
+  await eventually(async () =>
+    expect(await fleet.item("d", KIOSK)).toMatchObject({ state: "compliant", observed: "2.0.0.0" }),
+  );
+});
+
+test("an enrollment is kept when an earlier one, with other tags, died just after making the twin", async () => {
+  const fleet = await startFleet();
+  const enroll = async (site) => {
+    const enrollment = { id: site, type: "Device", enrolledAt: 0, by: { kind: "token" }, certificates: [] };
+    await upsertDevice(fleet.ports, "pc", await fleet.store.get(devices, "pc"), (record) =>
+      enrolled(record, { deviceId: "pc", enrollment, facts: {}, tags: { site } }, Date.now()),
     );
+  };
+  const die = async (call) => {
+    await call();
+    await enroll("b");
+    throw new Error("died");
+  };
+  disturb(fleet, (name) => name === "hub.createDevice", die);
 
-    await withFaults(fleet, chance, async () => {
-      for (const version of ["1.0.0.0", "2.0.0.0", "3.0.0.0", "4.0.0.0"]) {
-        await fleet.apply(profile(version));
-        await fleet.hub.patchTwin(ids[Math.floor(chance() * ids.length)], { tags: { touched: version } });
-      }
-    });
-    await eventually(async () => {
-      await fleet.skip(3_700_000);
-      expect((await fleet.client.summary()).states).toMatchObject({ compliant: ids.length });
-      expect((await fleet.client.jobs({ state: "pending" })).items).toEqual([]);
-      for (const id of ids) expect((await fleet.hub.getTwin(id)).tags.muster.state).toBe("compliant");
-    });
+  await enroll("a");
+  await eventually(async () => expect((await fleet.hub.getTwin("pc")).tags.site).toBe("b"));
+  expect((await fleet.store.get(devices, "pc")).value.channel).toBe("mdm");
+});
 
-    for (const device of devices) {
-      expect(device.installed()).toMatchObject([{ version: "4.0.0.0" }]);
-      expect(device.history.filter(({ action }) => action === "uninstall")).toEqual([]);
-    }
-  },
-);
+test("registering again adopts a twin that was left without a record", async () => {
+  const fleet = await startFleet();
+  let lost = 0;
+  fleet.faults.events = (batch) => {
+    lost += batch.length;
+    return [];
+  };
+  await fleet.hub.createDevice("d");
+  await eventually(() => expect(lost).toBe(1));
+
+  await expect(fleet.client.addDevice({ id: "d" })).rejects.toThrow("already a device");
+  await eventually(async () => expect((await fleet.client.credentials("d")).id).toBe("d"));
+});

@@ -59,7 +59,8 @@ function refreshed(
     return record?.work.refresh === undefined ? undefined : { record: finished(record, "refresh"), wake: [] };
   }
   if (record.mdm?.unwrittenTags) return { record, wake: ["refresh"] };
-  if (!twin) return forget(record, now);
+  // A record that has changed since may hold claims on a new twin of this id.
+  if (!twin) return record.revision === known?.revision ? forget(record, now) : { record, wake: ["refresh"] };
 
   // A twin with this id that is not the one Muster knew: its versions start again.
   const replaced = known?.behind?.replaced === true || twin.version < (known?.twin.version ?? 0);

@@ -3,6 +3,7 @@ import {
   countStates,
   devices,
   findDevices,
+  findTwin,
   forget,
   isLive,
   type StoredDevice,
@@ -52,7 +53,12 @@ export const deviceRoutes = [
       if (isLive(before) && before.channel === "mdm")
         throw new ApiError(409, `the MDM device ${id} has this id`);
 
-      const { twin, connectionString } = await context.hub.createDevice(id, tags);
+      const { twin, connectionString } = await context.hub.createDevice(id, tags).catch(async (error) => {
+        // A try that broke off may have left a twin with no record, which no route could show or delete.
+        if (isHubError(error, "deviceExists") && !isLive(before))
+          await context.queues.send("refresh", { key: id });
+        throw error;
+      });
 
       // Ingest may have been quicker.
       await upsertDevice(context, id, await context.store.get(devices, id), (record) =>
@@ -106,11 +112,14 @@ export const deviceRoutes = [
       await context.hub.deleteDevice(stored.id).catch((error) => {
         if (!isHubError(error, "deviceNotFound")) throw error;
       });
-      await updateDevice(context, stored, (record) =>
-        isLive(record) && record.createdAt === stored.value.createdAt
-          ? forget(record, context.now())
-          : undefined,
-      );
+      await updateDevice(context, stored, async (record) => {
+        if (!isLive(record) || record.createdAt !== stored.value.createdAt) return undefined;
+
+        // The id may have been registered again meanwhile, and only the record knows what Muster wrote there.
+        const changed = record.channel === "twin" && record.revision !== stored.value.revision;
+        if (!changed || !(await findTwin(context.hub, record.id))) return forget(record, context.now());
+        return { record: { ...record, behind: { version: 0, replaced: true } }, wake: ["refresh"] };
+      });
     },
   }),
 
