@@ -9,10 +9,13 @@ export const DEFECTS: Record<(typeof INVARIANTS)[number], (backend: Backend) => 
     store.due = async () => [];
   },
 
-  /** The hub ignores `If-Match`. */
+  /** The hub ignores `If-Match`, and takes each write again a little later. */
   order({ hub }) {
     const patchTwin = hub.patchTwin.bind(hub);
-    hub.patchTwin = (id, patch) => patchTwin(id, patch);
+    hub.patchTwin = (id, patch) => {
+      if (patch.properties) setTimeout(() => patchTwin(id, patch).catch(() => {}), 5_000);
+      return patchTwin(id, patch);
+    };
   },
 
   /** The store acknowledges a job's later states, and keeps its first. */

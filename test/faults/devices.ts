@@ -2,7 +2,7 @@
 import { generateKeyPairSync } from "node:crypto";
 import { type Channel, type Command, CreatedEnrollmentToken, type JsonObject } from "@muster/model";
 import { messageOf } from "@muster/ports";
-import { MdmDevice, TwinDevice } from "@muster/simulator";
+import { MdmDevice, RefusedError, TwinDevice } from "@muster/simulator";
 import { familyOf } from "../support/packages.ts";
 import { ORIGIN } from "./cluster.ts";
 import { fileOn, numberIn, type Part, type Product } from "./releases.ts";
@@ -32,6 +32,17 @@ export interface Device {
 
 function packageAt({ shelf }: World, blob: string) {
   return fileOn(shelf, blob).checked.package;
+}
+
+/** A fresh machine takes the id of one that has been deleted. */
+export function replaceDevice(world: World, old: Device): void {
+  const index = world.devices.indexOf(old);
+  if (index === -1) return;
+
+  old.joined = false;
+  void old.switchOff();
+  world.witness.forget(old.id);
+  world.devices[index] = (old.channel === "twin" ? twinDevice : mdmDevice)(world, old.id);
 }
 
 export function twinDevice(world: World, id: string): Device {
@@ -65,7 +76,7 @@ export function twinDevice(world: World, id: string): Device {
       const created = await cluster.call("POST", "devices", { id, tags });
       // An earlier attempt got further than its sender heard.
       const reply = created.status === 409 ? await cluster.call("GET", `devices/${id}/credentials`) : created;
-      device.joined = reply.ok;
+      device.joined = reply.ok && world.devices.includes(device);
     },
     async contact() {
       if (on || !device.joined) return;
@@ -102,7 +113,8 @@ export function mdmDevice(world: World, id: string): Device {
     deviceId: id,
     keyPair,
     faults: { repeatMessages: chance.happens(0.15), slowInstallSessions: chance.between(0, 1) },
-    fetch(url, init, certificate) {
+    async fetch(url, init, certificate) {
+      if (!world.devices.includes(device)) throw new Error("the machine has been replaced");
       world.witness.look(device);
       return cluster.fromDevice(url, init, certificate);
     },
@@ -126,9 +138,13 @@ export function mdmDevice(world: World, id: string): Device {
 
     async join(tags) {
       const reply = await cluster.call("POST", "enrollment-tokens", { tags, deviceId: id });
+      // A twin that was being made while its device was deleted is adopted, and must be deleted in turn.
+      if (reply.status === 409 && world.witness.doomed.has(id)) await cluster.call("DELETE", `devices/${id}`);
+      if (!reply.ok) throw new Error(`no token: ${reply.status}`);
+
       const { token } = CreatedEnrollmentToken.parse(await reply.json());
       await machine.enroll(`${ORIGIN}/EnrollmentServer/Discovery.svc`, { token, policy: "OnPremise" });
-      device.joined = true;
+      device.joined = world.devices.includes(device);
     },
     async contact() {
       if (!device.joined) return;
@@ -136,11 +152,15 @@ export function mdmDevice(world: World, id: string): Device {
         .checkIn()
         .then(
           () => trace.note(`${id} has checked in`),
-          (error) => trace.note(`${id} could not check in`, messageOf(error)),
+          (error) => {
+            trace.note(`${id} could not check in`, messageOf(error));
+            const refused = error instanceof RefusedError && error.status === 403;
+            if (refused && world.witness.doomed.has(id)) replaceDevice(world, device);
+          },
         )
         .finally(() => {
           checkingIn = undefined;
-          world.witness.look(device);
+          if (device.joined) world.witness.look(device);
         });
       await checkingIn;
     },

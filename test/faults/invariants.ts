@@ -184,6 +184,7 @@ async function* lostEvents(world: World) {
     let state: DeviceState | undefined;
     for (const event of events.filter(({ subject }) => subject === `devices/${view.id}`)) {
       if (event.type === "muster.device.created.v1") state = "pending";
+      if (event.type === "muster.device.deleted.v1") state = undefined;
       if (event.type !== "muster.device.stateChanged.v1") continue;
       if (event.data.previous !== state)
         yield `${view.id} left ${event.data.previous} when it was last ${state}`;

@@ -36,8 +36,11 @@ async function runHere(options: Options, hear: (result: SeedResult) => void): Pr
     defect: options.break && DEFECTS[options.break],
     print: options.trace ? console.log : undefined,
   };
-  for (let seed = options.from; seed < options.from + options.seeds; seed++)
-    hear(await runSeed(seed, shelf, how));
+  for (let seed = options.from; seed < options.from + options.seeds; seed++) {
+    const result = await runSeed(seed, shelf, how);
+    hear(result);
+    if (result.violations.some(({ invariant }) => invariant === options.break)) return;
+  }
 }
 
 async function runInChildren(
@@ -53,17 +56,19 @@ async function runInChildren(
     ];
     const child = fork(import.meta.filename, [...process.argv.slice(2), ...own]);
     child.on("message", hear);
-    await once(child, "close");
+    const [code] = await once(child, "close");
+    if (code !== 0) console.error(`The process with ${own.join(" ")} ended early.`);
   });
   await Promise.all(children);
 }
 
 async function report(options: Options): Promise<void> {
   const struck = new Map(FAULTS.map((fault) => [fault, 0]));
-  let passed = 0;
+  let [ran, passed] = [0, 0];
 
   await (options.jobs > 1 ? runInChildren : runHere)(options, (result) => {
     for (const [fault, times] of result.struck) struck.set(fault, (struck.get(fault) ?? 0) + times);
+    ran++;
     if (result.violations.length === 0) passed++;
 
     if (options.json) console.log(JSON.stringify(result));
@@ -75,11 +80,12 @@ async function report(options: Options): Promise<void> {
   process.exitCode = passed === options.seeds ? 0 : 1;
   if (options.json) return;
   console.log(`Faults: ${[...struck].map(([fault, times]) => `${fault} ${times}`).join(", ")}`);
-  console.log(`${passed} of ${options.seeds} seeds passed in ${process.uptime().toFixed(0)} s.`);
-  if (passed < options.seeds)
-    console.log("To see one step by step: npm run faults -- --seeds 1 --trace --from SEED");
+  console.log(`${passed} of ${ran} seeds passed in ${process.uptime().toFixed(0)} s.`);
+  if (passed < ran) console.log("To see one step by step: npm run faults -- --seeds 1 --trace --from SEED");
 }
 
 const options = readOptions();
+// Faults make errors by the thousand, and no one reads their stacks.
+if (!options.trace) Error.stackTraceLimit = 0;
 if (process.send) await runHere(options, (result) => process.send?.(result));
 else await report(options);

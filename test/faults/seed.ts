@@ -4,7 +4,7 @@ import { type Backend, openBackend } from "./backend.ts";
 import { Chance } from "./chance.ts";
 import { sleep } from "./clock.ts";
 import { Cluster } from "./cluster.ts";
-import { mdmDevice, twinDevice } from "./devices.ts";
+import { mdmDevice, replaceDevice, twinDevice } from "./devices.ts";
 import { checkCounts, checkSettled } from "./invariants.ts";
 import { PRODUCTS, type Shelf } from "./releases.ts";
 import { virtualRuntime } from "./runtime.ts";
@@ -17,9 +17,9 @@ import type { Violation, World } from "./world.ts";
 const MINUTE = 60_000;
 
 /** After the faults, time passes in these steps, in minutes. Together they outlast every deadline and back-off. */
-const PATIENCE = [
-  0, 0, 0, 0, 1, 2, 5, 5, 15, 60, 0, 60, 0, 60, 0, 60, 0, 60, 0, 480, 0, 0, 60, 0, 2880, 0, 0, 60, 0,
-];
+const PATIENCE = [0, 0, 0, 0, 1, 2, 5, 5, 15, 60, 60, 60, 60, 1440, 1440].flatMap((minutes) =>
+  minutes < 60 ? [minutes] : [minutes, 0, 0, 2, 2],
+);
 
 /** Long enough for a sweep. */
 const ROUND_MS = 35_000;
@@ -65,12 +65,15 @@ export async function runSeed(
 async function live(world: World): Promise<void> {
   const { chance, cluster, devices, weather, witness, backend } = world;
   for (let n = chance.between(1, 4); n > 0; n--) devices.push(twinDevice(world, `twin${n}`));
-  for (let n = chance.pick([0, 0, 1, 1, 2]); n > 0; n--) devices.push(mdmDevice(world, `PC${n}`));
+  for (let n = chance.pick([0, 0, 0, 1, 1, 2]); n > 0; n--) devices.push(mdmDevice(world, `PC${n}`));
   for (let n = chance.between(1, 2); n > 0; n--) cluster.start();
 
-  backend.hub.watch((id, body) => {
-    witness.read(id, JSON.parse(JSON.stringify(body)));
-    for (const device of devices) if (device.id === id) witness.look(device);
+  backend.hub.watch(([opType, id, , body]) => {
+    const device = devices.find((each) => each.id === id);
+    if (!device) return;
+    if (opType === "deleteDeviceIdentity") return replaceDevice(world, device);
+    witness.read(id, Object(body));
+    witness.look(device);
   });
   await Promise.all(devices.filter(() => chance.happens(0.7)).map((device) => appear(world, device)));
 
@@ -82,14 +85,16 @@ async function live(world: World): Promise<void> {
 
 /** Devices come back and check in, and an operator lets rollouts go on. No one replays, syncs or applies again. */
 async function settle(world: World): Promise<Violation[]> {
-  // What was delayed must have landed before the fleet counts as settled.
-  await sleep(world.weather.longestMs);
-
   for (const minutes of PATIENCE) {
     world.clock.jump(minutes * MINUTE);
     await Promise.all([...world.devices.map((device) => appear(world, device)), urgeRollouts(world)]);
     await sleep(ROUND_MS);
-    if ((await checkSettled(world, true)).length === 0) return [];
+    if ((await checkSettled(world, true)).length > 0) continue;
+
+    // What is still delayed may yet upset it.
+    const delayedMs = world.weather.lastDelayEnds - Date.now();
+    if (delayedMs < 0) return [];
+    await sleep(delayedMs);
   }
   return checkSettled(world, false);
 }

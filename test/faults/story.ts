@@ -11,7 +11,9 @@ import type { World } from "./world.ts";
 /** Fewer than an item's attempts, so that no device has a reason to stay failed. */
 const MAX_STUMBLES = 2;
 
-export const someTags = (chance: Chance) => ({ role: chance.pick(["front", "front", "back"]) });
+export const someTags = (chance: Chance) => ({
+  role: chance.pick(["front", "front", "side", "back", "back"]),
+});
 
 export async function tellStory(world: World): Promise<void> {
   const { chance, devices, trace } = world;
@@ -25,10 +27,11 @@ export async function tellStory(world: World): Promise<void> {
     [6, () => release(anyProduct())],
     [3, () => order(world, anyProduct(), chance.pick(["pause", "resume", "promote", "promote", "rollback"]))],
     [0.5, () => ask(world, "DELETE", `profiles/${anyProduct().profile}`)],
-    [3, () => ask(world, "PATCH", `devices/${anyDevice().id}/twin`, { tags: someTags(chance) })],
+    [4, () => ask(world, "PATCH", `devices/${anyDevice().id}/twin`, { tags: someTags(chance) })],
     [3, () => command(world, anyDevice())],
     [1, () => tamper(world, anyDevice(), anyProduct())],
     [1, () => anyDevice().switchOff()],
+    [0.5, () => remove(world, anyDevice())],
     [
       2,
       () => {
@@ -39,14 +42,17 @@ export async function tellStory(world: World): Promise<void> {
       },
     ],
   ];
-  const hat = acts.flatMap(([weight, act]) => Array.from({ length: weight * 2 }, () => act));
+  // Each seed leaves some acts out and dwells on others.
+  const hat = acts.flatMap(([weight, act], index) =>
+    Array.from({ length: weight * chance.pick([index === 0 ? 2 : 0, 2, 2, 8]) }, () => act),
+  );
 
   const underWay: Promise<unknown>[] = [];
   const begin = (act: () => unknown) =>
     underWay.push(Promise.resolve(act()).catch((error) => trace.note("an act failed", messageOf(error))));
 
   begin(() => release(PRODUCTS[0]));
-  for (let left = chance.between(5, 20); left > 0; left--) {
+  for (let left = chance.between(8, 28); left > 0; left--) {
     await sleep(chance.duration(pace));
     begin(chance.pick(hat));
     for (const device of devices) if (chance.happens(0.3)) begin(() => appear(world, device));
@@ -86,6 +92,7 @@ function releasing(world: World): (product: Product) => Promise<void> {
   const { chance, shelf, witness } = world;
   const some = PARTS.filter(() => chance.happens(0.4));
   const parts = chance.happens(0.8) || some.length === 0 ? [...new Set(["app" as const, ...some])] : some;
+  const staging = chance.pick([0.2, 0.6, 1]);
   const last = new Map<Product, { number: number; target: Target }>();
 
   return async (product) => {
@@ -95,7 +102,7 @@ function releasing(world: World): (product: Product) => Promise<void> {
 
     const target = before && chance.happens(0.75) ? before.target : someTarget(world);
     last.set(product, { number, target });
-    const rollout = chance.happens(0.5) ? somePolicy(chance) : undefined;
+    const rollout = chance.happens(before ? staging : 0.2) ? somePolicy(chance) : undefined;
     const profile = profileOf(shelf, { product, number, parts, target, rollout });
 
     const { ok } = await ask(world, "POST", "apply", { profiles: [profile] });
@@ -107,6 +114,7 @@ function someTarget({ chance, devices }: World): Target {
   return chance.pick<Target>([
     { kind: "all" },
     { kind: "tags", tags: [{ path: "role", anyOf: ["front"] }] },
+    { kind: "tags", tags: [{ path: "role", anyOf: ["front", "side"] }] },
     { kind: "devices", ids: devices.filter(() => chance.happens(0.7)).map(({ id }) => id) },
   ]);
 }
@@ -116,7 +124,7 @@ function somePolicy(chance: Chance): RolloutPolicy {
     stages: chance.pick([[{ count: 1 }], [{ count: 1 }, { percent: 60 }], [{ percent: 50 }]]),
     haltAt: chance.happens(0.6) ? { count: 1 } : undefined,
     rollback: chance.happens(0.5),
-    approve: chance.happens(0.2),
+    approve: chance.happens(0.4),
     soakSeconds: chance.happens(0.3) ? chance.duration(120) : undefined,
     patienceSeconds: chance.happens(0.5) ? chance.duration(600) : undefined,
   };
@@ -129,6 +137,11 @@ async function command(world: World, { id, commands }: Device): Promise<void> {
 
   const response = await ask(world, "POST", `devices/${id}/commands`, body);
   if (response.ok) witness.jobs.add(Job.parse(await response.json()).id);
+}
+
+function remove(world: World, { id }: Device): Promise<Response> {
+  world.witness.doomed.add(id);
+  return ask(world, "DELETE", `devices/${id}`);
 }
 
 /** Someone deletes an app's entry at the hub, behind Muster's back. */

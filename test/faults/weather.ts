@@ -25,15 +25,16 @@ export type Fault = keyof typeof WORST;
 /** One seed's faults. About half of the kinds are off, since a bug often needs some to stay away. */
 export class Weather {
   stormy = false;
+  lastDelayEnds = 0;
   /** How often each fault has struck. */
   readonly struck = new Map<string, number>();
   readonly #odds: Map<string, number>;
-  readonly longestMs: number;
+  readonly #longestMs: number;
 
   constructor(readonly chance: Chance) {
     const odds = (worst: number) => (chance.happens(0.5) ? worst * chance.next() : 0);
     this.#odds = new Map(Object.entries(WORST).map(([fault, worst]) => [fault, odds(worst)]));
-    this.longestMs = chance.pick([50, 2_000, 20_000, 180_000]);
+    this.#longestMs = chance.pick([50, 2_000, 20_000, 180_000]);
   }
 
   strikes(fault: Fault): boolean {
@@ -43,7 +44,9 @@ export class Weather {
   }
 
   delay(): number {
-    return this.chance.duration(this.longestMs);
+    const delayMs = this.chance.duration(this.#longestMs);
+    this.lastDelayEnds = Math.max(this.lastDelayEnds, Date.now() + delayMs);
+    return delayMs;
   }
 
   /** The time that one leg of a call takes. */

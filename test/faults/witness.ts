@@ -16,6 +16,8 @@ export class Witness {
   readonly jobs = new Set<string>();
   /** By device: how many reboots were asked for, acknowledged or not. */
   readonly reboots = new Map<string, number>();
+  /** The devices that an operator has tried to delete. */
+  readonly doomed = new Set<string>();
   /** By name: each revision that has been in force, oldest first. A rollback adds one. */
   readonly history = new Map<string, Profile[]>();
   /** By device and part: the earliest revision that fits all that it has been seen with. */
@@ -69,6 +71,11 @@ export class Witness {
       const version = at(at(at(windows, "apps"), familyOf(product.app).replaceAll(".", "_")), "version");
       if (typeof version === "string") this.#saw(`the twin of ${id}`, product, "app", numberIn(version));
     }
+  }
+
+  /** What a device had says nothing of the next one with its id. */
+  forget(id: string): void {
+    for (const key of this.#reached.keys()) if (key.split(" ").includes(id)) this.#reached.delete(key);
   }
 
   #saw(who: string, { profile }: Product, part: Part, release: number | undefined): void {

@@ -29,7 +29,7 @@ export class MemoryHub implements Hub {
   readonly #twins = new Map<string, TwinRecord>();
   readonly #links = new Map<string, Link>();
   #serial = 0;
-  #watcher: ((id: string, body: object) => void) | undefined;
+  #watcher: ((change: Change) => void) | undefined;
 
   constructor(
     readonly raise: (event: HubEvent) => void,
@@ -51,9 +51,10 @@ export class MemoryHub implements Hub {
   }
 
   async deleteDevice(id: string): Promise<void> {
-    this.#tell("deleteDeviceIdentity", id, this.#twin(id));
+    const twin = this.#twin(id);
     this.#twins.delete(id);
     this.disconnect(id);
+    this.#tell("deleteDeviceIdentity", id, twin);
   }
 
   async getTwin(id: string): Promise<Twin> {
@@ -126,7 +127,7 @@ export class MemoryHub implements Hub {
   }
 
   /** Hears of each event as it happens, whatever becomes of it. */
-  watch(hear: (id: string, body: object) => void): void {
+  watch(hear: (change: Change) => void): void {
     this.#watcher = hear;
   }
 
@@ -167,8 +168,9 @@ export class MemoryHub implements Hub {
   }
 
   #tell(opType: Change[0], id: string, body: object): void {
-    this.raise(hubEventOf([opType, id, Date.now(), body]));
-    this.#watcher?.(id, body);
+    const change: Change = [opType, id, Date.now(), body];
+    this.raise(hubEventOf(change));
+    this.#watcher?.(change);
   }
 }
 
