@@ -8,6 +8,7 @@ const EVERY_ROUTE: Record<number, string> = {
   401: "The token is missing or not accepted.",
   403: "The token lacks the role.",
   429: "The back end is throttled. Wait for Retry-After.",
+  507: "The embedded server's disk is full.",
 };
 
 function parametersOf({ path, query, headers = {} }: Route) {
