@@ -321,15 +321,6 @@ describe("the account", () => {
     await expect(open(server.connectionString).check()).rejects.toThrow(message);
   });
 
-  test("a database deployed without the container for logs passes, and only their use fails", async () => {
-    const server = await another();
-    await server.deleteContainer("logs");
-    const store = open(server.connectionString);
-
-    await store.check();
-    await expect(store.get({ ...notes, name: "logs" }, "a")).rejects.toThrow(/muster\/logs does not exist/);
-  });
-
   test("a malformed connection string is refused without being quoted", () => {
     expect(() => open("AccountEndpoint=nowhere;AccountKey=c2VjcmV0")).toThrow(
       /^A Cosmos DB connection string has the form [^2]*$/,

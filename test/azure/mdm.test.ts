@@ -2,11 +2,13 @@ import { once } from "node:events";
 import { cpSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { Readable } from "node:stream";
 import { createClient } from "@muster/client";
 import { MdmPath } from "@muster/model";
 import { MdmDevice } from "@muster/simulator";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { ROOT } from "../support/cli.ts";
+import { muster, ROOT } from "../support/cli.ts";
+import { kiosksProfile } from "../support/mixed-fleet.ts";
 import { temporaryFolder } from "../support/temporary.ts";
 import { logScenario } from "./log-scenario.ts";
 import { until } from "./scenario.ts";
@@ -52,7 +54,26 @@ async function manage(url, device, origin = URLS.MUSTER_MDM_URL) {
   });
 }
 
-test("a device enrolls, renews, checks in and sends a log through the zip's four apps", async () => {
+/** The gateway signs the link, and the device downloads from Blob Storage with nothing else. */
+async function installApp(url, device, links) {
+  const api = createClient({ url, token: TOKEN });
+  const profile = await kiosksProfile("2.1.0.0", { target: { tags: { site: "north" } } });
+  const { code, stderr } = await muster(["apply", profile], {
+    env: { MUSTER_URL: url, MUSTER_TOKEN: TOKEN },
+  });
+  expect(code, stderr).toBe(0);
+
+  await until(async () => {
+    await device.checkIn();
+    return (await api.device(device.id)).items.filter(({ kind }) => kind === "app");
+  }, 90_000).toMatchObject([{ state: "compliant", observed: "2.1.0.0" }]);
+  expect(device.apps()).toMatchObject([{ version: "2.1.0.0" }]);
+  expect(links.map(({ searchParams }) => [searchParams.get("sr"), searchParams.get("sp")])).toEqual([
+    ["b", "r"],
+  ]);
+}
+
+test("a device enrolls, renews, sends a log and installs an app through the zip's four apps", async () => {
   const zip = await unzipPackage();
   onTestFinished(zip.remove);
   const env = { ...backend.env, ...URLS, ...(await injectVault(zip.folder, vault, backend.hub.caPath)) };
@@ -62,7 +83,12 @@ test("a device enrolls, renews, checks in and sends a log through the zip's four
       { MUSTER_APP: "api" },
       { MUSTER_APP: "workers" },
       { MUSTER_APP: "enrollment", ...NO_HUB },
-      { MUSTER_APP: "gateway", ...NO_HUB, MUSTER_MDM_CERT_HEADER: "X-ARR-ClientCert" },
+      {
+        MUSTER_APP: "gateway",
+        ...NO_HUB,
+        MUSTER_PACKAGES: backend.env.MUSTER_PACKAGES,
+        MUSTER_MDM_CERT_HEADER: "X-ARR-ClientCert",
+      },
     ].map((own) => loadApp(zip.folder, { ...env, ...own })),
   );
   const hosts = await Promise.all(apps.map(runTriggers));
@@ -73,9 +99,15 @@ test("a device enrolls, renews, checks in and sends a log through the zip's four
   const [api, , enrollment, gateway] = hosts.map(({ url }) => url);
 
   const fetchAs = frontEnds(enrollment, gateway, (der) => ({ "X-ARR-ClientCert": der }));
-  const device = new MdmDevice({ fetch: fetchAs });
+  const links: URL[] = [];
+  async function packages(link: URL) {
+    links.push(link);
+    return Readable.from((await fetch(link)).body);
+  }
+  const device = new MdmDevice({ fetch: fetchAs, packages });
   await manage(api, device);
   await logScenario(backend, api, device.id, () => device.checkIn());
+  await installApp(api, device, links);
 
   expect(apps.flatMap(({ failures }) => failures)).toEqual([]);
   expect([...vault.secrets.keys()]).toContainEqual(expect.stringMatching(/^device-ca-1-/));
@@ -84,7 +116,7 @@ test("a device enrolls, renews, checks in and sends a log through the zip's four
   await expect(
     loadApp(zip.folder, { ...env, MUSTER_APP: "enrollment", MUSTER_OIDC_CLIENT_ID: "a" }),
   ).rejects.toThrow("MUSTER_OIDC_ISSUER must be set");
-});
+}, 240_000);
 
 async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));

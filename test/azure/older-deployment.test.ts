@@ -1,18 +1,34 @@
 import { expect, onTestFinished, test } from "vitest";
-import { appScenario } from "./scenario.ts";
 import { startBackend, startServe } from "./support/backend.ts";
 
+// What the first release deployed, and what it did not.
 const QUEUES = ["refresh", "plan", "apps", "commands", "policy", "mdm", "results", "fanout", "dryrun"];
+const LATER_CONTAINERS = [
+  "gates",
+  "history",
+  "logs",
+  "apitokens",
+  "auditlog",
+  "events",
+  "cursors",
+  "webhooks",
+  "insights",
+];
 
-test("resources deployed with nothing for device logs still run the app scenario", async () => {
+test("on an earlier release's resources, muster serve stops and says to deploy the Bicep", async () => {
   const backend = await startBackend({ queues: QUEUES, integrations: null });
   onTestFinished(() => backend.close());
-  await backend.cosmos.deleteContainer("logs");
+  for (const name of LATER_CONTAINERS) await backend.cosmos.deleteContainer(name);
+  backend.cosmos.requests.length = 0;
 
   const server = startServe({ ...backend.env, MUSTER_UPLOADS: "" });
   onTestFinished(async () => void (await server.stop("SIGKILL")));
-  await appScenario(backend, (await server.ready()).api);
+  const { code, json } = await server.ended;
 
-  const { stderr } = await server.stop("SIGTERM");
-  expect(stderr).toContain("deploy infra/, which creates it");
+  expect(code).toBe(1);
+  expect(json.error.causes).toEqual([
+    expect.stringMatching(/^MUSTER_COSMOS: .* container muster\/\w+ does not exist\. Deploy infra\//),
+    expect.stringMatching(/^MUSTER_SERVICE_BUS: .* queue \w+ does not exist\. Deploy infra\//),
+  ]);
+  expect(backend.cosmos.requests.filter(({ kind }) => kind === "write")).toEqual([]);
 });

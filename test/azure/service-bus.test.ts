@@ -41,15 +41,12 @@ async function open(serverOptions = {}, options = {}) {
 }
 
 describe("sending", () => {
-  test("to a missing queue fails, unless only device logs need it", async () => {
-    const warn = vi.fn();
-    const { queues } = await open({ queues: ["apps"] }, { log: { ...silentLog, warn } });
+  test("to a missing queue fails, and says how to make it", async () => {
+    const { queues } = await open({ queues: ["apps"] });
 
-    await expect(queues.send("plan", { key: "a" })).rejects.toThrow(/queue plan: .*not be found/);
-    await expect(queues.deadLetters("plan", 1)).rejects.toThrow(/queue plan: .*not be found/);
-    await queues.send("logs", { key: "a" });
-    expect(warn.mock.calls).toEqual([[expect.anything(), expect.stringContaining("deploy infra/")]]);
-    expect(await queues.deadLetters("logs", 1)).toEqual([]);
+    const missing = "queue plan does not exist. Deploy infra/";
+    await expect(queues.send("plan", { key: "a" })).rejects.toThrow(missing);
+    await expect(queues.deadLetters("plan", 1)).rejects.toThrow(missing);
   });
 
   test("the SDK's resend is dropped as a duplicate, and a repeated message is not", async () => {

@@ -65,7 +65,7 @@ function openFleet(settings: Settings | MdmAppSettings, options: AzureOptions) {
     open(name, () => keyVaultSecrets({ url, credential: credential() }));
 
   const store = open(cosmos.connection.name, () =>
-    cosmosStore({ connection: connect(cosmos.connection), database: cosmos.database, log }),
+    cosmosStore({ connection: connect(cosmos.connection), database: cosmos.database }),
   );
   const replyQueues = "outlets" in settings ? settings.outlets.replyQueues : [];
   const queues = open(serviceBus.name, () =>

@@ -54,7 +54,7 @@ const REGISTRY = ["hub.createDevice", "hub.connectionString", "hub.deleteDevice"
 const TWINS = ["hub.getTwin", "hub.patchTwin", "hub.listTwins", "hub.twinVersions"];
 // A delegated SAS can do no more than its signer.
 const READ_PACKAGES = ["packages.stat", "packages.read", "packages.readAccess", "packages.readUrl"];
-const WRITE_PACKAGES = ["packages.uploadUrl", "packages.delete"];
+const WRITE_PACKAGES = ["packages.uploadUrl", "packages.write", "packages.delete"];
 const INBOXES = ["uploads.write", "uploads.stat", "uploads.read", "uploads.remove", "uploads.inboxes"];
 
 const everyHost = [

@@ -1,8 +1,7 @@
 import { type Container, type ContainerDefinition, CosmosClient } from "@azure/cosmos";
-import type { Log } from "@muster/ports";
 import type { Connection } from "../connection.ts";
 import { attempt, missing } from "./failures.ts";
-import { COSMOS_LAYOUT, OPTIONAL_CONTAINER } from "./layout.ts";
+import { COSMOS_LAYOUT } from "./layout.ts";
 import { guardedTransport } from "./transport.ts";
 
 /** The database's containers. Each is compared with the layout before its first use. */
@@ -15,12 +14,7 @@ export interface Account {
   close(): void;
 }
 
-export function openAccount(
-  connection: Connection,
-  databaseName: string,
-  now: () => number,
-  log: Log,
-): Account {
+export function openAccount(connection: Connection, databaseName: string, now: () => number): Account {
   const client = clientOf(connection, now);
   const database = client.database(databaseName);
   const databasePlace = `Cosmos DB database ${databaseName}`;
@@ -55,10 +49,6 @@ export function openAccount(
     const { resources } = await attempt(databasePlace, () => database.containers.readAll().fetchAll());
     for (const name of COSMOS_LAYOUT.containers) {
       const definition = resources.find(({ id }) => id === name);
-      if (!definition && name === OPTIONAL_CONTAINER) {
-        log.warn({ cause: missing(placeOf(name)).message }, "device logs cannot be kept");
-        continue;
-      }
       assertLayout(placeOf(name), definition);
       verified.set(name, Promise.resolve());
     }

@@ -1,9 +1,6 @@
-import { collectionNames, logFiles } from "@muster/fleet";
+import { collectionNames } from "@muster/fleet";
 import { bindings } from "../iot-hub/binding.ts";
 import { throttles } from "../iot-hub/pacing.ts";
-
-/** Only device logs need it, so a database that was deployed without it still serves the rest. */
-export const OPTIONAL_CONTAINER = logFiles.name;
 
 /** What the store needs of its account. The data-plane role cannot create containers, so `infra/` does. */
 export const COSMOS_LAYOUT = {

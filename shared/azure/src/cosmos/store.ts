@@ -1,6 +1,6 @@
 import type { Container, SqlQuerySpec } from "@azure/cosmos";
 import { manifests } from "@muster/fleet";
-import { type Collection, ConflictError, type Log, type Store, type Stored, silentLog } from "@muster/ports";
+import { type Collection, ConflictError, type Store, type Stored } from "@muster/ports";
 import { z } from "zod";
 import type { Connection } from "../connection.ts";
 import { openAccount } from "./account.ts";
@@ -21,7 +21,6 @@ export interface CosmosStoreOptions {
   connection: Connection;
   database: string;
   now?: () => number;
-  log?: Log;
 }
 
 export interface CosmosStore extends Store {
@@ -29,13 +28,8 @@ export interface CosmosStore extends Store {
   close(): Promise<void>;
 }
 
-export function cosmosStore({
-  connection,
-  database,
-  now = Date.now,
-  log = silentLog,
-}: CosmosStoreOptions): CosmosStore {
-  const account = openAccount(connection, database, now, log);
+export function cosmosStore({ connection, database, now = Date.now }: CosmosStoreOptions): CosmosStore {
+  const account = openAccount(connection, database, now);
   const countOnce = freshReads<number>(CONCURRENT_COUNTS);
 
   /** Follows continuations to the end: a page may be short or empty, and still not be the last. */

@@ -10,7 +10,7 @@ import Long from "long";
 import { z } from "zod";
 import { pause } from "./back-off.ts";
 import { envelope, readBody } from "./envelope.ts";
-import { isLeftOut, portError } from "./errors.ts";
+import { portError } from "./errors.ts";
 
 const REASON = "Failed";
 const MAX_REASON_LENGTH = 4096;
@@ -70,10 +70,7 @@ export function serviceBusDeadLetters(
       const from = after === undefined ? Long.ZERO : sequenceOf(after)?.add(1);
       if (!from) return [];
 
-      const page = await reading(queue, (receiver) => peek(receiver, from, limit)).catch((error: unknown) => {
-        if (isLeftOut(queue, error)) return [];
-        throw error;
-      });
+      const page = await reading(queue, (receiver) => peek(receiver, from, limit));
       return page.map((received) => deadLetterOf(queue, received));
     },
     // The body goes back as it is, so that a newer format survives.

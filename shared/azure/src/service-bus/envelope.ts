@@ -1,6 +1,6 @@
-import { createHash, randomUUID } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import type { ServiceBusMessage } from "@azure/service-bus";
-import { Message } from "@muster/model";
+import { Message, sha256Of } from "@muster/model";
 import { NewerFormatError } from "@muster/ports";
 import { z } from "zod";
 import { parsedBody } from "./body.ts";
@@ -14,7 +14,7 @@ const Versioned = z.object({ format: z.int().min(1) });
 
 /** Any device id is its own session id. Another key is hashed; the body always has it in full. */
 export function sessionIdOf(key: string): string {
-  return PLAIN_SESSION_ID.test(key) ? key : `sha256:${createHash("sha256").update(key).digest("hex")}`;
+  return PLAIN_SESSION_ID.test(key) ? key : `sha256:${sha256Of(key)}`;
 }
 
 /**

@@ -1,7 +1,5 @@
 import { isServiceBusError, type ServiceBusErrorCode } from "@azure/service-bus";
-import type { QueueName } from "@muster/model";
 import { messageOf, ThrottledError, TooLargeError } from "@muster/ports";
-import { OPTIONAL_QUEUES } from "./layout.ts";
 
 const DEFAULT_BUSY_SECONDS = 2;
 
@@ -18,18 +16,14 @@ export function hasCode(error: unknown, ...codes: ServiceBusErrorCode[]): boolea
   return attemptsOf(error).every((attempt) => isServiceBusError(attempt) && codes.includes(attempt.code));
 }
 
-/** Whether an error from `portError` says that a queue which Muster can do without does not exist. */
-export function isLeftOut(queue: QueueName, error: unknown): boolean {
-  return (
-    OPTIONAL_QUEUES.includes(queue) &&
-    error instanceof Error &&
-    hasCode(error.cause, "MessagingEntityNotFound")
-  );
-}
-
 /** `ThrottledError` promises that nothing happened, so every attempt must have been turned away as busy. */
 export function portError(queue: string, error: unknown): Error {
   if (error instanceof ThrottledError) return error;
+
+  if (hasCode(error, "MessagingEntityNotFound")) {
+    const advice = "Deploy infra/, which creates it.";
+    return new Error(`Service Bus queue ${queue} does not exist. ${advice}`, { cause: error });
+  }
 
   const message = `Service Bus queue ${queue}: ${causeOf(error)}`;
   if (hasCode(error, "ServiceBusy")) {

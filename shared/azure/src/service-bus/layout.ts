@@ -14,6 +14,3 @@ export const SERVICE_BUS_LAYOUT = {
   /** A partitioned queue refuses batches that span sessions, and does not list dead letters in order. */
   enablePartitioning: false,
 } as const;
-
-/** Only device logs and outgoing events need these, so a namespace that was deployed without them still serves the rest. */
-export const OPTIONAL_QUEUES: QueueName[] = ["logs", "logfiles", "outlets"];

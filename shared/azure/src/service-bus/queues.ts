@@ -10,7 +10,7 @@ import type { Connection } from "../connection.ts";
 import { SessionConsumer } from "./consumer.ts";
 import { serviceBusDeadLetters } from "./dead-letters.ts";
 import { envelopeOf } from "./envelope.ts";
-import { isLeftOut, portError } from "./errors.ts";
+import { portError } from "./errors.ts";
 import { gathering } from "./gather.ts";
 import { SERVICE_BUS_LAYOUT } from "./layout.ts";
 import { Outbox } from "./outbox.ts";
@@ -19,7 +19,6 @@ import { serviceBusTopic } from "./topic.ts";
 import { type HandleTriggered, triggeredHandling } from "./triggered.ts";
 
 const OPERATION_MS = 15_000;
-const QUEUE_NEEDED = "device logs or outgoing events need this queue; deploy infra/, which creates it";
 
 export interface ServiceBusOptions {
   connection: Connection;
@@ -42,7 +41,7 @@ export interface ServiceBusQueues extends Queues {
   handleTriggered: HandleTriggered;
   topic: Topic;
   queries: QueryQueue;
-  /** Rejects unless every queue that Muster cannot do without is there and may be sent to. */
+  /** Rejects unless every work queue is there and may be sent to. */
   check(): Promise<void>;
   close(): Promise<void>;
 }
@@ -87,11 +86,7 @@ export function serviceBusQueues(options: ServiceBusOptions): ServiceBusQueues {
   }
 
   const send: QueueSender["send"] = async (queue, message, delayMs) =>
-    post(queue, envelopeOf(message, delayMs)).catch((err: unknown) => {
-      if (!isLeftOut(queue, err)) throw err;
-      // Failing would stall the hub's events for every device. The work is stored, and the sweep sends it again.
-      log.warn({ err }, QUEUE_NEEDED);
-    });
+    post(queue, envelopeOf(message, delayMs));
 
   return {
     send,
@@ -114,9 +109,7 @@ export function serviceBusQueues(options: ServiceBusOptions): ServiceBusQueues {
           const { maxSizeInBytes } = await routeTo(queue).sender.createMessageBatch();
           if (!maxSizeInBytes) throw new Error("sending was refused; is the Data Sender role assigned?");
         } catch (error) {
-          const err = portError(queue, error);
-          if (!isLeftOut(queue, err)) throw err;
-          log.warn({ err }, QUEUE_NEEDED);
+          throw portError(queue, error);
         }
       }
     },
