@@ -87,7 +87,10 @@ async function live(world: World): Promise<void> {
 async function settle(world: World): Promise<Violation[]> {
   for (const minutes of PATIENCE) {
     world.clock.jump(minutes * MINUTE);
-    await Promise.all([...world.devices.map((device) => appear(world, device)), urgeRollouts(world)]);
+    await Promise.all([
+      ...world.devices.map((device) => appear(world, device)),
+      urgeRollouts(world).catch(unheard),
+    ]);
     await sleep(ROUND_MS);
     if ((await checkSettled(world, true)).length > 0) continue;
 
@@ -98,6 +101,9 @@ async function settle(world: World): Promise<Violation[]> {
   }
   return checkSettled(world, false);
 }
+
+/** A server that crashed in the last moment of the faults may not be back yet. */
+const unheard = () => {};
 
 async function urgeRollouts(world: World): Promise<void> {
   const { rollouts = [] } = (await readManifest(world.backend.store)).manifest;

@@ -49,7 +49,7 @@ export class Weather {
     return delayMs;
   }
 
-  /** The time that one leg of a call takes. */
+  /** The time until a call takes effect, or fails. */
   latency(): number {
     return this.strikes("lag") ? this.delay() : this.chance.between(0, 4);
   }

@@ -22,8 +22,8 @@ export class Wire {
       const fault = ENDINGS.find((ending) => weather.strikes(ending));
       const label = `${this.name} ${what}${fault ? ` ${fault}` : ""}`;
 
-      const reply = (tell: () => void) => setTimeout(() => this.dead || tell(), weather.latency());
-      const fail = (error = new Error(`${what} failed`)) => reply(() => reject(error));
+      const fail = (error = new Error(`${what} failed`)) =>
+        setTimeout(() => this.dead || reject(error), weather.latency());
       const land = () => {
         trace.note(label, detail);
         const result = effect();
@@ -45,7 +45,8 @@ export class Wire {
           const result = land();
           if (fault === "crashAfter") this.crash();
           if (fault === "failAfter") fail();
-          else reply(() => resolve(result));
+          else if (weather.strikes("lag")) setTimeout(() => this.dead || resolve(result), weather.delay());
+          else if (!this.dead) resolve(result);
         }, weather.latency());
       }
     });

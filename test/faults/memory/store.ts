@@ -12,7 +12,8 @@ import {
 
 interface Row {
   id: string;
-  json: string;
+  /** Parses on the first read. Later readers share the value. */
+  read: ReturnType<typeof parsedOnce>;
   etag: string;
   format: number;
   index: IndexEntry;
@@ -21,7 +22,7 @@ interface Row {
 /** Each call takes effect before it returns its promise. Documents go through JSON, as they do on disk. */
 export class MemoryStore implements Store {
   readonly #collections = new Map<string, Map<string, Row>>();
-  readonly #watchers = new Map<string, (json: string, id: string) => void>();
+  readonly #watchers = new Map<string, (read: Row["read"], id: string) => void>();
   #writes = 0;
 
   async get<T>(collection: Collection<T>, id: string): Promise<Stored<T> | undefined> {
@@ -34,9 +35,9 @@ export class MemoryStore implements Store {
     if (Buffer.byteLength(json) > MAX_DOCUMENT_BYTES)
       throw new TooLargeError(`${collection.name}/${id} is larger than ${MAX_DOCUMENT_BYTES} bytes`);
 
-    const row = { id, json, etag: `${++this.#writes}`, format: collection.format };
+    const row = { id, read: parsedOnce(json), etag: `${++this.#writes}`, format: collection.format };
     this.#matching(collection, id, etag).set(id, { ...row, index: collection.index(value) });
-    this.#watchers.get(collection.name)?.(json, id);
+    this.#watchers.get(collection.name)?.(row.read, id);
     return { id, value, etag: row.etag };
   }
 
@@ -70,7 +71,7 @@ export class MemoryStore implements Store {
 
   /** Hears of each write to a collection as it happens. */
   watch<T>(collection: Collection<T>, hear: (value: T, id: string) => void): void {
-    this.#watchers.set(collection.name, (json, id) => hear(JSON.parse(json), id));
+    this.#watchers.set(collection.name, (read, id) => hear(read(), id));
   }
 
   /** A rival writes the document again as it is, so whoever has read it loses. */
@@ -92,7 +93,15 @@ export class MemoryStore implements Store {
   }
 }
 
+function parsedOnce(json: string) {
+  let value: ReturnType<typeof JSON.parse>;
+  return () => {
+    value ??= JSON.parse(json);
+    return value;
+  };
+}
+
 function opened<T>({ name, format }: Collection<T>, row: Row): Stored<T> {
   if (row.format > format) throw new NewerFormatError(`${name}/${row.id} has format ${row.format}`);
-  return { id: row.id, value: JSON.parse(row.json), etag: row.etag };
+  return { id: row.id, value: row.read(), etag: row.etag };
 }
