@@ -9,7 +9,9 @@ import { runServices } from "../../services/cli/src/host/services.ts";
 import { inParallel, type Rig } from "./rig.ts";
 
 const TIME_LIMIT_MS = 30 * 60_000;
-const BARE_WIDTH = 512;
+/** How many devices the bare loop has in hand. Which is faster depends on the disk, so the better one counts. */
+const BARE_WIDTHS = [128, 512];
+const REPORT_WIDTH = 512;
 
 export interface Run {
   ms: number;
@@ -32,7 +34,7 @@ export async function bareRollout(rig: Rig): Promise<Run> {
   const { hub } = rig.database;
   const { connectionString } = await rig.packages.readAccess(PACKAGE_CONTAINER, Date.now() + 86_400_000);
 
-  async function roll(app: InstallApp, storage: boolean): Promise<number> {
+  async function roll(app: InstallApp, storage: boolean, width: number): Promise<number> {
     const { pkgFamilyName, version, certStore } = app;
     const sources = {
       appxSource: sourceOf(app.package),
@@ -55,7 +57,7 @@ export async function bareRollout(rig: Rig): Promise<Run> {
     };
 
     const start = performance.now();
-    await inParallel(rig.fleet, BARE_WIDTH, async ({ id, device }) => {
+    await inParallel(rig.fleet, width, async ({ id, device }) => {
       await hub.patchTwin(id, patch);
       await device.idle();
     });
@@ -65,8 +67,12 @@ export async function bareRollout(rig: Rig): Promise<Run> {
   }
 
   await rig.start();
-  await roll(await rig.app("1.0.0.0"), true);
-  return { ms: await roll(await rig.app("2.0.0.0"), false), calls: {} };
+  await roll(await rig.app("1.0.0.0"), true, Math.max(...BARE_WIDTHS));
+
+  const times = [];
+  for (const [index, width] of BARE_WIDTHS.entries())
+    times.push(await roll(await rig.app(`${index + 2}.0.0.0`), false, width));
+  return { ms: Math.min(...times), calls: {} };
 }
 
 /** A store's calls are told apart by collection, as in "store.put jobs". */
@@ -76,7 +82,7 @@ function subjectOf(port: string, first: unknown): string {
 
 /** Has every device report all that it has, as the DM client does each hour, and waits for ingest. */
 async function reportAll({ database: { hub, store }, fleet }: Rig): Promise<void> {
-  await inParallel(fleet, BARE_WIDTH, async ({ id, device }) => {
+  await inParallel(fleet, REPORT_WIDTH, async ({ id, device }) => {
     await hub.invokeMethod(id, { name: "windows.reportAllAsync", payload: {}, timeoutSeconds: 300 });
     await device.idle();
   });
