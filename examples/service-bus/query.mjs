@@ -13,15 +13,13 @@ const client = await connect();
 try {
   // The reply's session is the query's id, so processes that share the queue get only their own.
   const replies = await client.acceptSession(replyTo, query.id);
-  await client
-    .createSender("queries")
-    .sendMessages({
-      messageId: query.id,
-      body: query,
-      contentType: "application/json",
-      replyTo,
-      timeToLive: WAIT_MS,
-    });
+  await client.createSender("queries").sendMessages({
+    messageId: query.id,
+    body: query,
+    contentType: "application/json",
+    replyTo,
+    timeToLive: WAIT_MS,
+  });
 
   const [message] = await replies.receiveMessages(1, { maxWaitTimeInMs: WAIT_MS });
   if (!message) throw new Error(`no reply came; is ${replyTo} registered?`);

@@ -33,7 +33,7 @@ import { settingFaults } from "./setting-checks.ts";
 import { wdacFaults } from "./wdac-faults.ts";
 
 // Leaves room in a document for the escaping and the fields that a store adds.
-const MAX_PROFILE_BYTES = 1_500_000;
+export const MAX_PROFILE_BYTES = 1_500_000;
 
 /** Stores the revisions, which nothing reads yet, and then moves the manifest: all or nothing. */
 export async function apply(ports: Ports, edit: ManifestEdit, by: string): Promise<ApplyResult> {

@@ -1,3 +1,4 @@
+import { isTooDeep, MAX_JSON_DEPTH, readRequestBody } from "@muster/model";
 import { messageOf } from "@muster/ports";
 import { ApiError } from "./problems.ts";
 
@@ -11,9 +12,16 @@ export async function readJson(
   maxBytes: number,
   { confidential = false, optional = false } = {},
 ): Promise<unknown> {
-  const bytes = await readBytes(request, maxBytes);
+  const bytes = await readRequestBody(request, maxBytes);
+  if (!bytes) throw new ApiError(413, `the body is larger than ${maxBytes} bytes`);
   if (optional && bytes.length === 0) return undefined;
 
+  const value = parse(bytes, confidential);
+  if (isTooDeep(value)) throw new ApiError(400, `the body is nested deeper than ${MAX_JSON_DEPTH} levels`);
+  return value;
+}
+
+function parse(bytes: Buffer, confidential: boolean): unknown {
   const mark = bytes.length >= 2 ? bytes.readUInt16BE(0) : 0;
   const encoding = mark === 0xfffe ? "utf-16le" : mark === 0xfeff ? "utf-16be" : "utf-8";
 
@@ -26,18 +34,4 @@ export async function readJson(
       bytes.length === 0 ? "the body is empty; send JSON" : `the body is not JSON: ${messageOf(error)}`,
     );
   }
-}
-
-async function readBytes(request: Request, maxBytes: number): Promise<Buffer> {
-  const tooLarge = () => new ApiError(413, `the body is larger than ${maxBytes} bytes`);
-  if (Number(request.headers.get("Content-Length")) > maxBytes) throw tooLarge();
-
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
-    size += chunk.length;
-    if (size > maxBytes) throw tooLarge();
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
 }

@@ -2,7 +2,8 @@
 import { once } from "node:events";
 import { PassThrough, type Readable } from "node:stream";
 import { type EventBatch, type EventFilter, onAppend, passes, readEvents } from "@muster/fleet";
-import type { Ports } from "@muster/ports";
+import type { Ports, Store } from "@muster/ports";
+import { ApiError } from "./problems.ts";
 
 /** Functions end a request after 230 seconds. */
 const LIFETIME_MS = 200_000;
@@ -11,6 +12,10 @@ const POLL_MS = 1_000;
 const HEARTBEAT_MS = 15_000;
 const RECHECK_MS = 5_000;
 const RECONNECT_MS = 1_000;
+
+/** Each reads the store once a second. */
+export const MAX_OPEN_STREAMS = 500;
+const openStreams = new WeakMap<Store, Set<Readable>>();
 
 export interface StreamRequest {
   /** The place where the stream begins, and what was read from there. */
@@ -25,7 +30,12 @@ type StreamPorts = Pick<Ports, "store" | "log" | "now">;
 
 /** It reads the log no faster than the caller takes it. However it ends, the caller resumes from the last id. */
 export function eventStream(ports: StreamPorts, request: StreamRequest): Readable {
+  const open = openStreams.get(ports.store) ?? new Set();
+  if (open.size >= MAX_OPEN_STREAMS)
+    throw new ApiError(429, `${MAX_OPEN_STREAMS} event streams are open already; try again later`);
+
   const body = new PassThrough();
+  openStreams.set(ports.store, open.add(body));
   const ending = new AbortController();
   const { signal } = ending;
   const lifetime = setTimeout(() => ending.abort(), LIFETIME_MS).unref();
@@ -40,6 +50,7 @@ export function eventStream(ports: StreamPorts, request: StreamRequest): Readabl
       if (!signal.aborted) ports.log.warn({ err }, "an event stream failed");
     } finally {
       clearTimeout(lifetime);
+      open.delete(body);
       body.end();
     }
   }

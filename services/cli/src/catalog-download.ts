@@ -1,4 +1,5 @@
 import type { DdfFile } from "@muster/ddf";
+import { readAtMost } from "@muster/model";
 import { messageOf } from "@muster/ports";
 import { SourceLimits, tooMuch } from "./catalog-source.ts";
 
@@ -9,14 +10,9 @@ export async function download(url: URL): Promise<DdfFile> {
     const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) throw new Error(`it answered ${response.status} ${response.statusText}`);
 
-    const chunks: Uint8Array[] = [];
-    let room: number = SourceLimits.bytes;
-    for await (const chunk of response.body ?? []) {
-      room -= chunk.length;
-      if (room < 0) throw tooMuch();
-      chunks.push(chunk);
-    }
-    return { name: url.pathname.slice(url.pathname.lastIndexOf("/") + 1), bytes: Buffer.concat(chunks) };
+    const bytes = await readAtMost(response.body ?? [], SourceLimits.bytes);
+    if (!bytes) throw tooMuch();
+    return { name: url.pathname.slice(url.pathname.lastIndexOf("/") + 1), bytes };
   } catch (error) {
     // fetch says only "fetch failed", and keeps the reason as the cause.
     const cause = messageOf((error instanceof Error && error.cause) || error);

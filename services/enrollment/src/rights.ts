@@ -1,6 +1,6 @@
-import { createHash, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { isEnrolled, isLive, type MdmRecord } from "@muster/fleet";
-import { type DeviceRecord, digest, type Enrollment } from "@muster/model";
+import { type DeviceRecord, digest, type Enrollment, sha256Of } from "@muster/model";
 import { mergePatch, TwinLimits, twinSize } from "@muster/twin";
 import { keyHashOf } from "./authority.ts";
 import type { Caller } from "./credentials.ts";
@@ -76,7 +76,7 @@ export function enrollmentIdFor(
   salt = randomBytes(4).toString("hex"),
 ): string {
   const parts = JSON.stringify([salt, caller.by, address, keyHashOf(publicKey), items]);
-  const hash = createHash("sha256").update(parts).digest("hex");
+  const hash = sha256Of(parts);
   return [salt, hash.slice(0, 4), hash.slice(4, 8), hash.slice(8, 12), hash.slice(12, 24)].join("-");
 }
 

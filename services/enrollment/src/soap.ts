@@ -1,3 +1,4 @@
+import { readRequestBody } from "@muster/model";
 import {
   child,
   children,
@@ -14,7 +15,7 @@ import { Fault } from "./fault.ts";
 import { Ns, ReplyAction } from "./uris.ts";
 
 // A real request is about 5 KB; attestation claims and Entra tokens add some tens.
-const LIMITS = { maxBytes: 256 * 1024, maxDepth: 32, maxElements: 2000 };
+export const SOAP_LIMITS = { maxBytes: 256 * 1024, maxDepth: 32, maxElements: 2000 };
 const MAX_MESSAGE_ID = 256;
 const MAX_REASON = 500;
 
@@ -60,30 +61,19 @@ export async function readSoap(request: Request): Promise<SoapRequest> {
   };
 }
 
-export async function readBody({ body, headers }: Request): Promise<Buffer> {
-  const tooLarge = () =>
-    new Fault("s:MessageFormat", `The request is larger than ${LIMITS.maxBytes} bytes`, { status: 413 });
-  if (Number(headers.get("content-length")) > LIMITS.maxBytes) throw tooLarge();
-
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  try {
-    // Cancelling would close the connection before the fault is sent.
-    for await (const chunk of body?.values({ preventCancel: true }) ?? []) {
-      size += chunk.length;
-      if (size > LIMITS.maxBytes) break;
-      chunks.push(chunk);
-    }
-  } catch {
+export async function readBody(request: Request): Promise<Buffer> {
+  const body = await readRequestBody(request, SOAP_LIMITS.maxBytes).catch(() => {
     throw new Fault("s:MessageFormat", "The request broke off");
-  }
-  if (size > LIMITS.maxBytes) throw tooLarge();
-  return Buffer.concat(chunks);
+  });
+  if (body) return body;
+  throw new Fault("s:MessageFormat", `The request is larger than ${SOAP_LIMITS.maxBytes} bytes`, {
+    status: 413,
+  });
 }
 
 function parse(bytes: Buffer): XmlElement {
   try {
-    return parseXml(bytes, LIMITS);
+    return parseXml(bytes, SOAP_LIMITS);
   } catch (error) {
     if (!(error instanceof XmlError)) throw error;
     throw new Fault("s:MessageFormat", `The request is not XML that can be read: ${error.message}`);

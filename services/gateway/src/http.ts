@@ -1,3 +1,4 @@
+import { readRequestBody } from "@muster/model";
 import { contentTypes, type Encoding } from "@muster/syncml";
 import { Limits } from "./limits.ts";
 
@@ -38,30 +39,9 @@ export function encodingAskedBy(request: Request): Encoding {
 }
 
 export async function readBody(request: Request): Promise<Buffer> {
-  const tooLarge = () => new Refusal(413, `the body is larger than ${Limits.bodyBytes} bytes`);
-  const declared = Number(request.headers.get("Content-Length"));
-  if (declared > Limits.bodyBytes) throw tooLarge();
-
-  // An HTTP server holds a body to its declared length. Reading it whole makes no web stream, which is slow.
-  const isBounded = declared > 0 && !request.headers.has("Transfer-Encoding");
-  const body = await (isBounded
-    ? request.arrayBuffer().then((bytes) => Buffer.from(bytes))
-    : readToLimit(request)
-  ).catch(() => {
+  const body = await readRequestBody(request, Limits.bodyBytes).catch(() => {
     throw new Refusal(400, "the body broke off");
   });
-  if (body.length > Limits.bodyBytes) throw tooLarge();
+  if (!body) throw new Refusal(413, `the body is larger than ${Limits.bodyBytes} bytes`);
   return body;
-}
-
-/** Stops at the first chunk past the limit. */
-async function readToLimit(request: Request): Promise<Buffer> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
-    chunks.push(chunk);
-    size += chunk.length;
-    if (size > Limits.bodyBytes) break;
-  }
-  return Buffer.concat(chunks);
 }

@@ -1,7 +1,9 @@
 // Standard Webhooks, with symmetric signatures.
-import { createHash, createHmac } from "node:crypto";
+
+import { createHmac } from "node:crypto";
 import { webhookSecret } from "@muster/fleet";
 import type { MusterEvent, Webhook } from "@muster/model";
+import { sha256Of } from "@muster/model";
 
 /** How long the secret before a rotation still signs, beside the new one. */
 const OVERLAP_MS = 86_400_000;
@@ -18,7 +20,7 @@ export function signedRequest(
   now: number,
 ): SignedRequest {
   // An event's id may hold a dot, which would make the signed text ambiguous.
-  const messageId = `msg_${createHash("sha256").update(event.id).digest("hex").slice(0, 32)}`;
+  const messageId = `msg_${sha256Of(event.id).slice(0, 32)}`;
   const timestamp = String(Math.floor(now / 1000));
   const body = JSON.stringify(event);
 

@@ -24,7 +24,7 @@ export {
 export { pendingItems } from "./pending.ts";
 export { defaultRetryPolicy, type RetryPolicy, spreadOf } from "./policy.ts";
 export { downgradeNote, type Effect, inventoryEffect, previewApps } from "./preview.ts";
-export { checkProfile, type PackageLookup, type ProfileProblem } from "./profile-checks.ts";
+export { appsSizeInTwin, checkProfile, type PackageLookup, type ProfileProblem } from "./profile-checks.ts";
 export { inventoryOf } from "./report.ts";
 export { describeApp, resolveApps, type Wishes } from "./resolve.ts";
 export { compareVersions, parseVersion, sameFamily } from "./version.ts";

@@ -51,9 +51,7 @@ export function checkProfile(profile: Profile, packageOf: PackageLookup): Profil
     checkPackages(app, packageOf, report);
   }
 
-  const size = twinSize(
-    Object.fromEntries(profile.apps.map((a) => [twinKeyOf(a.pkgFamilyName), entryOf(a)])),
-  );
+  const size = appsSizeInTwin(profile.apps);
   if (size > TwinLimits.propertiesBytes) {
     problems.push({
       severity: "error",
@@ -62,6 +60,10 @@ export function checkProfile(profile: Profile, packageOf: PackageLookup): Profil
     });
   }
   return problems;
+}
+
+export function appsSizeInTwin(apps: Profile["apps"]): number {
+  return twinSize(Object.fromEntries(apps.map((app) => [twinKeyOf(app.pkgFamilyName), entryOf(app)])));
 }
 
 type Report = (severity: ProfileProblem["severity"], path: (string | number)[], message: string) => void;

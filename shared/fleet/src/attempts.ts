@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256Of } from "@muster/model";
 import type { Ports } from "@muster/ports";
 import { attempts } from "./collections.ts";
 import { unlessConflict } from "./conflicts.ts";
@@ -18,7 +18,7 @@ export interface AttemptLimiter {
 
 export function attemptLimiter({ store, now }: Pick<Ports, "store" | "now">): AttemptLimiter {
   // Keys share 65,536 documents, so no number of addresses can fill the store.
-  const slotOf = (key: string) => createHash("sha256").update(key).digest("hex").slice(0, 4);
+  const slotOf = (key: string) => sha256Of(key).slice(0, 4);
 
   async function read(key: string) {
     const stored = await store.get(attempts, slotOf(key));

@@ -1,6 +1,6 @@
-import { createHash } from "node:crypto";
 import { type Catalog, loadCatalog } from "@muster/ddf";
 import type { CatalogPointer, CatalogSummary } from "@muster/model";
+import { sha256Of } from "@muster/model";
 import { MAX_DOCUMENT_BYTES, type Store } from "@muster/ports";
 import { catalogParts, catalogs } from "./collections.ts";
 import { createOnce, retryConflicts } from "./conflicts.ts";
@@ -16,7 +16,7 @@ export function catalogSummary({ id, size }: Catalog): CatalogSummary {
 /** Stores the parts and then moves the pointer. Earlier parts stay, since another instance may be reading them. */
 export async function storeCatalog(store: Store, catalog: Catalog): Promise<void> {
   const bytes = Buffer.from(catalog.bytes);
-  const sha256 = createHash("sha256").update(bytes).digest("hex");
+  const sha256 = sha256Of(bytes);
   const parts = Math.ceil(bytes.length / PART_BYTES);
 
   for (let part = 0; part < parts; part++) {

@@ -1,9 +1,7 @@
-import { createHash } from "node:crypto";
+import { sha256Of } from "@muster/model";
 import type { Store } from "@muster/ports";
 import { contents } from "./collections.ts";
 import { createOnce } from "./conflicts.ts";
-
-export const sha256Of = (bytes: Uint8Array): string => createHash("sha256").update(bytes).digest("hex");
 
 /** Storing the same bytes again changes nothing. */
 export async function storeContent(store: Store, bytes: Buffer): Promise<void> {

@@ -1,5 +1,6 @@
-import { createHash, randomInt } from "node:crypto";
+import { randomInt } from "node:crypto";
 import type { EnrollmentToken, EnrollmentTokenView } from "@muster/model";
+import { sha256Of } from "@muster/model";
 import type { Store } from "@muster/ports";
 import { enrollmentTokens } from "./collections.ts";
 
@@ -25,7 +26,7 @@ function storedForm(typed: string): { id: string; hash: string } {
     .replaceAll(/[\s\p{Pd}\p{Cf}]/gu, "")
     .replaceAll("O", "0")
     .replaceAll(/[IL]/g, "1");
-  const hash = createHash("sha256").update(plain).digest("hex");
+  const hash = sha256Of(plain);
   return { id: hash.slice(0, 16), hash };
 }
 

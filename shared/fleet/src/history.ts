@@ -3,14 +3,26 @@ import { digest, type HistoryEntry, type Manifest } from "@muster/model";
 import type { Store } from "@muster/ports";
 import { latestHistory, rolloutNamed } from "@muster/rollouts";
 import { history } from "./collections.ts";
-import { createOnce } from "./conflicts.ts";
+import { createOnce, unlessConflict } from "./conflicts.ts";
 import { Term } from "./terms.ts";
+
+/** As long as the audit log, which names revisions. */
+const RETENTION_MS = 400 * 86_400_000;
 
 const idOf = (profile: string, revision: number): string =>
   `${digest(profile)}:${String(revision).padStart(10, "0")}`;
 
-export const keepHistory = (store: Store, entry: HistoryEntry): Promise<void> =>
-  createOnce(store, history, idOf(entry.profile, entry.revision), entry);
+/** Also drops a few revisions that had long been replaced by then. The newest stays, since numbers go on from it. */
+export async function keepHistory(store: Store, entry: HistoryEntry): Promise<void> {
+  await createOnce(store, history, idOf(entry.profile, entry.revision), entry);
+
+  const oldest = await store.query(history, { terms: [Term.profile(entry.profile)], limit: 10 });
+  for (const [index, { id, etag }] of oldest.entries()) {
+    const replacedAt = oldest[index + 1]?.value.appliedAt;
+    if (!replacedAt || Date.parse(entry.appliedAt) - Date.parse(replacedAt) < RETENTION_MS) return;
+    await unlessConflict(store.delete(history, id, etag));
+  }
+}
 
 /** Newest first, of the revisions below `before`. */
 export async function listHistory(

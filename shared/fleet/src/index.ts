@@ -16,7 +16,7 @@ export { causesOf } from "./causes.ts";
 export * from "./collections.ts";
 export { collectorStep, withCollectors } from "./collector-step.ts";
 export { createOnce, retryConflicts, unlessConflict } from "./conflicts.ts";
-export { readContent, sha256Of, storeContent } from "./contents.ts";
+export { readContent, storeContent } from "./contents.ts";
 export { convergeTwin, resting, type TwinStep, type TwinWrite } from "./converge-twin.ts";
 export { countStates } from "./counts.ts";
 export { handleDevice, yieldingToThrottle } from "./device-handler.ts";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
-import { LOG_CONTAINER, type LogFile } from "@muster/model";
-import { type BlobName, MAX_LOG_BYTES, type Ports, type Store } from "@muster/ports";
+import { LOG_CONTAINER, type LogFile, MAX_LOG_BYTES } from "@muster/model";
+import type { BlobName, Ports, Store } from "@muster/ports";
 import { logFiles } from "./collections.ts";
 import { retryConflicts, unlessConflict } from "./conflicts.ts";
 

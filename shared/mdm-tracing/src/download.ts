@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { crc32 } from "node:zlib";
 import { errorOf, NO_REPLY, numberOf, type Reply, type Step } from "@muster/dmclient";
-import { CollectorLimits, type JobError, type LogDownload, type LogRun } from "@muster/model";
+import { type JobError, type LogDownload, type LogRun, MAX_LOG_BYTES } from "@muster/model";
 import { isSuccess } from "@muster/syncml";
 import { blockOf, blockSizeFor, blocksWithin, KB, LEAST_BUDGET, STILL_TRACING } from "./blocks.ts";
 import type { Action } from "./csp.ts";
@@ -16,9 +16,6 @@ const FIRST_BUDGET = 2048 * KB;
 
 /** Losses may have nothing to do with size, so they shrink a message only this far. */
 const LEAST_BUDGET_AFTER_LOSS = 128 * KB;
-
-/** A collector flushes its buffers as it stops, so a file may be a little over its limit. */
-const MAX_FILE_KB = (CollectorLimits.sizeMB + 64) * KB;
 
 const MAX_FAILURES = 3;
 const MAX_RESTARTS = 2;
@@ -46,7 +43,7 @@ function fileIn(
     return { errContext: `${name} was started on the device, which wrote over its trace` };
   if (blocks < 0) return { errContext: `the device has no trace of ${name}: the collector has not run` };
   if (blocks === 0) return { errContext: `the trace of ${name} is empty` };
-  if (blocks * blockKB > MAX_FILE_KB)
+  if (blocks * blockKB * KB > MAX_LOG_BYTES)
     return { errContext: `the trace of ${name} has ${blocks * blockKB} KB, more than a collector can write` };
 
   const block = blockOf(first);

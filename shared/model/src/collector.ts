@@ -2,6 +2,9 @@ import { z } from "zod";
 
 export const CollectorLimits = { collectors: 32, providers: 64, sizeMB: 2048 } as const;
 
+/** The largest file that a collector writes, with room for the buffers that it flushes as it stops. */
+export const MAX_LOG_BYTES = (CollectorLimits.sizeMB + 64) * 1024 * 1024;
+
 /** It is a twin key, a node's name, a folder's and part of a file's, so it has only what all of those take. */
 export const CollectorName = z
   .string()

@@ -3,6 +3,7 @@
 export * from "./access.ts";
 export * from "./api.ts";
 export * from "./apps-ledger.ts";
+export * from "./bytes.ts";
 export * from "./catalog.ts";
 export * from "./collector.ts";
 export * from "./collectors-ledger.ts";

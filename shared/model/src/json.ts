@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { z } from "zod";
+import { sha256Of } from "./bytes.ts";
 
 export type Json = string | number | boolean | null | Json[] | JsonObject;
 export type JsonObject = { [key: string]: Json };
@@ -11,6 +11,14 @@ export function isJsonObject(value: unknown): value is JsonObject {
 // These pass parsed JSON through untouched: zod's own record type would drop a key named "__proto__".
 export const Json = z.custom<Json>((value) => value !== undefined, "expected a JSON value");
 export const JsonObject = z.custom<JsonObject>(isJsonObject, "expected an object").meta({ type: "object" });
+
+// JSON.parse takes any depth, but JSON.stringify and other recursive code would overflow the stack on it.
+export const MAX_JSON_DEPTH = 64;
+
+export function isTooDeep(value: unknown, levels = MAX_JSON_DEPTH): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return levels === 0 || Object.values(value).some((member) => isTooDeep(member, levels - 1));
+}
 
 /** Follows a path of own keys, so that a device's key named "constructor" is data like any other. */
 export function at(value: Json | undefined, ...path: string[]): Json | undefined {
@@ -61,5 +69,5 @@ function canonicalJson(value: unknown): string {
 
 /** A 96-bit content hash that ignores key order. Digests are stored, so the recipe is part of the format. */
 export function digest(value: unknown): string {
-  return createHash("sha256").update(canonicalJson(value)).digest("hex").slice(0, 24);
+  return sha256Of(canonicalJson(value)).slice(0, 24);
 }

@@ -16,6 +16,7 @@ export const FileExtension = z.enum(["appx", "msix", "appxbundle", "msixbundle",
 export type FileExtension = z.infer<typeof FileExtension>;
 
 export const MAX_FILE_BYTES = 32 * 1024 ** 3;
+export const MAX_CERTIFICATE_BYTES = 64 * 1024;
 
 /** A file by its content. */
 export const FileRef = z.strictObject({

@@ -1,9 +1,5 @@
 import type { Readable } from "node:stream";
-import { CollectorLimits } from "@muster/model";
 import type { BlobInfo } from "./blobs.ts";
-
-/** The largest file that a collector writes, with room for the buffers that it flushes as it stops. */
-export const MAX_LOG_BYTES = (CollectorLimits.sizeMB + 64) * 1024 * 1024;
 
 /** The deployment has no account for uploads. Trying again cannot help until it is given one. */
 export class NoUploadsError extends Error {

@@ -1,10 +1,16 @@
-import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
 import { basename, extname, parse } from "node:path";
 import { Readable } from "node:stream";
 import { fileSource, PackageError, readPackage, readSignerCertificate } from "@muster/appx";
-import { type FileExtension, type FileRef, MAX_FILE_BYTES, type PackageInfo } from "@muster/model";
+import {
+  type FileExtension,
+  type FileRef,
+  MAX_FILE_BYTES,
+  type PackageInfo,
+  sha256Of,
+  sha256OfStream,
+} from "@muster/model";
 import { certificateIn } from "./certificate.ts";
 import { InputError } from "./problems.ts";
 import { readSmallFile } from "./text.ts";
@@ -64,11 +70,10 @@ export class AppFiles {
       }
       // The manifest comes first, so that a wrong file is refused before gigabytes are hashed.
       const info = await readPackage(source);
-      const hash = createHash("sha256");
-      for await (const chunk of createReadStream(path, { highWaterMark: 1024 * 1024 })) hash.update(chunk);
+      const sha256 = await sha256OfStream(createReadStream(path, { highWaterMark: 1024 * 1024 }));
 
       const extension = extensionOf(path, info);
-      const ref = { sha256: hash.digest("hex"), size: source.size, extension, name: basename(path) };
+      const ref = { sha256, size: source.size, extension, name: basename(path) };
       return { path, info, ref: this.#add({ ref, info, open: () => createReadStream(path) }) };
     } catch (error) {
       throw error instanceof PackageError ? new InputError(`not a usable package: ${error.message}`) : error;
@@ -76,7 +81,7 @@ export class AppFiles {
   }
 
   #addCertificate(der: Buffer, name: string): FileRef {
-    const sha256 = createHash("sha256").update(der).digest("hex");
+    const sha256 = sha256Of(der);
     return this.#add({
       ref: { sha256, size: der.length, extension: "cer", name },
       open: () => Readable.from(der, { objectMode: false }),

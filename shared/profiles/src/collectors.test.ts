@@ -184,6 +184,22 @@ test("collectors that no twin can hold are a warning, since MDM devices can", as
   });
 });
 
+test("collectors and apps that fit a twin only apart are a warning", async () => {
+  const guids = many(64, (index) => `${TCPIP.slice(0, -2)}${index + 10}`);
+  const collectors = Object.fromEntries(many(5, (index) => [`c${index}`, { providers: guids }]));
+  const apps = many(100, (index) => ({
+    pkgFamilyName: `Acme.App${index}_4bknhkcr18t04`,
+    version: "not installed",
+  }));
+  const problemsOf = async (parts) =>
+    (await load("p.json", JSON.stringify({ name: "p", target: "all", ...parts }))).problems;
+
+  expect([await problemsOf({ apps }), await problemsOf({ collectors })]).toEqual([[], []]);
+  expect(await problemsOf({ apps, collectors })).toEqual([
+    expect.stringMatching(/warning: these collectors and the profile's apps take \d+ bytes of a twin/),
+  ]);
+});
+
 const twin = (name, ...entries) =>
   load("twin.json", `{"windows": {"${name}": {\n${entries.join(",\n")}\n}}}`);
 const entry = (name, applyProperties) =>

@@ -21,7 +21,7 @@ type Read = Pick<Profile, "collectors" | "collectorQuery">;
 const isReserved = (name: string) => name.toLowerCase() === CAPTURE_COLLECTOR.toLowerCase();
 
 /** What is not written has no key in the result, so that it leaves the profile's hash alone. */
-export function readCollectors(section: Tree | undefined, problems: Problems): Read {
+export function readCollectors(section: Tree | undefined, appsSize: number, problems: Problems): Read {
   if (!section || isEmpty(section)) return {};
   if (section.kind !== "map") {
     const message = "collectors is a map by name, such as { Network: { providers: [GUID] } }";
@@ -58,9 +58,10 @@ export function readCollectors(section: Tree | undefined, problems: Problems): R
     collectors.push(collector);
   }
 
-  const size = sizeInTwin(collectors);
-  if (size > TwinLimits.propertiesBytes) {
-    const message = `these collectors take ${size} bytes of a twin, which holds ${TwinLimits.propertiesBytes}; only MDM devices can have them all`;
+  const size = sizeInTwin(collectors) + appsSize;
+  if (size > appsSize && size > TwinLimits.propertiesBytes) {
+    const what = appsSize > 0 ? "these collectors and the profile's apps" : "these collectors";
+    const message = `${what} take ${size} bytes of a twin, which holds ${TwinLimits.propertiesBytes}; only MDM devices can have them all`;
     problems.add("warning", section.line, message);
   }
 

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { sha256Of } from "@muster/model";
 
 export interface LocalContent {
   sha256: string;
@@ -11,7 +11,7 @@ export class Contents {
 
   /** Gives the SHA-256 in hex, under which `apply` uploads the bytes. */
   add(bytes: Uint8Array): string {
-    const sha256 = createHash("sha256").update(bytes).digest("hex");
+    const sha256 = sha256Of(bytes);
     this.#byHash.set(sha256, { sha256, bytes: Buffer.from(bytes) });
     return sha256;
   }

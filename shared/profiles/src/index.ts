@@ -1,5 +1,6 @@
 // Profile files as people write them: found, decoded, checked line by line and turned into the model's form.
 export type { LocalFile } from "./app-files.ts";
+export { certificateIn } from "./certificate.ts";
 export type { LocalContent } from "./contents.ts";
 export { type Converted, convertFile } from "./convert.ts";
 export { profileJsonSchema } from "./form.ts";

@@ -1,4 +1,4 @@
-import { checkProfile } from "@muster/apps";
+import { appsSizeInTwin, checkProfile } from "@muster/apps";
 import { type InventoryQuery, Profile, type ProfileApp, ProfileLimits } from "@muster/model";
 import { readAllSettings } from "./all-settings.ts";
 import { readApp } from "./app.ts";
@@ -54,14 +54,15 @@ export async function readProfile(tree: Tree, reading: Reading): Promise<ReadPro
     if (app) apps.push({ app, tree: item });
   }
 
+  const profileApps = apps.map(({ app }) => app);
   const draft: Profile = {
     name: name ?? "",
     priority: fields.value("priority") ?? 0,
     target: target ?? { kind: "devices", ids: [] },
     ...(rollout && { rollout }),
-    apps: apps.map(({ app }) => app),
+    apps: profileApps,
     ...(inventory && { inventory }),
-    ...readCollectors(fields.tree("collectors"), problems),
+    ...readCollectors(fields.tree("collectors"), appsSizeInTwin(profileApps), problems),
     ...(dmClient && { dmClient }),
     ...(settings.length > 0 && { settings }),
     ...(applicationControl.length > 0 && { applicationControl }),

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
+import { readAtMost } from "@muster/model";
 import { FileLimits } from "./limits.ts";
 import { causeOf, InputError } from "./problems.ts";
 
@@ -15,14 +16,9 @@ export async function readTextFile(path: string): Promise<string> {
 
 /** Counts while it reads, because a pipe has no size to ask for. */
 export async function readSmallFile(path: string, limit: number = FileLimits.bytes): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of createReadStream(path)) {
-    size += chunk.length;
-    if (size > limit) throw tooLarge(limit);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+  const bytes = await readAtMost(createReadStream(path), limit);
+  if (!bytes) throw tooLarge(limit);
+  return bytes;
 }
 
 export function tooLarge(limit: number): InputError {

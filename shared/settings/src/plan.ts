@@ -9,7 +9,17 @@ import { firstStep, restart } from "./outcomes.ts";
 /** Older ones are dropped, so that a record cannot grow for ever. */
 const MAX_LEFT_BEHIND = 500;
 
-export const basisOf = ({ id }: Goals, { build, editionId }: Facts): string => digest([id, build, editionId]);
+/** Every step of a check-in asks for the same basis. */
+const lastBasis = new WeakMap<Goals, Pick<Facts, "build" | "editionId"> & { basis: string }>();
+
+export function basisOf(goals: Goals, { build, editionId }: Facts): string {
+  const last = lastBasis.get(goals);
+  if (last && last.build === build && last.editionId === editionId) return last.basis;
+
+  const basis = digest([goals.id, build, editionId]);
+  lastBasis.set(goals, { build, editionId, basis });
+  return basis;
+}
 
 export function blockOf(
   { block, node }: Goal,

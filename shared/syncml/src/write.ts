@@ -11,8 +11,9 @@ const leaf = (tag: string, value: string | number | undefined) => value !== unde
 const address = (tag: string, uri: string | undefined) => uri !== undefined && node(tag, node("LocURI", uri));
 
 function meta(fields: Record<string, string | number | undefined>): XmlContent {
-  const given = Object.entries(fields).filter(([, value]) => value !== undefined);
-  return given.length > 0 && node("Meta", ...given.map(([tag, value]) => el(tag, metInf, value)));
+  const given: XmlNode[] = [];
+  for (const tag in fields) if (fields[tag] !== undefined) given.push(el(tag, metInf, fields[tag]));
+  return given.length > 0 && node("Meta", given);
 }
 
 export function messageNode({ header, body, final }: Message): XmlNode {

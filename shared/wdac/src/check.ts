@@ -15,7 +15,7 @@ export const policiesOf = ({ policy, removal }: ProfileWdac): WdacPolicy[] =>
   removal ? [policy, removal.signed, removal.unsigned] : [policy];
 
 /** In base64, a policy must fit what the gateway holds of a device's answer, or it could not be read back. */
-const MAX_DEPLOYED_BYTES = 380_000;
+export const MAX_DEPLOYED_BYTES = 380_000;
 
 export function sizeFault({ length }: Buffer): string | undefined {
   if (length <= MAX_DEPLOYED_BYTES) return undefined;

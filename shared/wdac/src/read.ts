@@ -1,5 +1,4 @@
-import { createHash } from "node:crypto";
-import { MAX_CONTENT_BYTES, type WdacPolicy } from "@muster/model";
+import { MAX_CONTENT_BYTES, sha256Of, type WdacPolicy } from "@muster/model";
 import { attachedContent, PkiError } from "@muster/pki";
 import { readBinary, startsAsBinary } from "./binary.ts";
 import { WdacError } from "./cursor.ts";
@@ -67,7 +66,7 @@ export function readPolicy(bytes: Buffer): ReadPolicy {
 
   const signed = startsAsSigned(bytes);
   const { name, updateSigners, ...header } = readBinary(signed ? withoutSignature(bytes) : bytes);
-  const sha256 = createHash("sha256").update(bytes).digest("hex");
+  const sha256 = sha256Of(bytes);
   return { policy: { sha256, ...header, signed }, bytes, name, updateSigners };
 }
 

@@ -1,5 +1,5 @@
-import { sha256Of, storeContent } from "@muster/fleet";
-import { MAX_CONTENT_BYTES, NewContent } from "@muster/model";
+import { storeContent } from "@muster/fleet";
+import { MAX_CONTENT_BYTES, NewContent, sha256Of } from "@muster/model";
 import { ApiError } from "../problems.ts";
 import { route } from "../route.ts";
 

@@ -40,7 +40,10 @@ export const eventRoutes = [
     role: "viewer",
     produces: "text/event-stream",
     headers: { "Last-Event-ID": "The last `id:` that was received. It takes the place of `from`." },
-    errors: { 410: "Events after the cursor have expired, or the cursor is another server's." },
+    errors: {
+      410: "Events after the cursor have expired, or the cursor is another server's.",
+      429: "Too many streams are open.",
+    },
     query: Filter.extend({
       from: z.string().max(40).optional().describe("`start` for the oldest event that is kept, or a cursor."),
       follow: z

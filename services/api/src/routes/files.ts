@@ -1,23 +1,31 @@
 import { createHash, X509Certificate } from "node:crypto";
+import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { files, inspectBlob, retryConflicts } from "@muster/fleet";
 import {
   blobNameOf,
   FileRef,
+  MAX_CERTIFICATE_BYTES,
   PACKAGE_CONTAINER,
   type PackageInfo,
   StoredFile,
+  sha256OfStream,
   sourceOf,
   Upload,
 } from "@muster/model";
-import type { BlobName, Blobs, Ports } from "@muster/ports";
+import type { BlobInfo, BlobName, Blobs, Ports } from "@muster/ports";
 import { ApiError } from "../problems.ts";
 import { route } from "../route.ts";
 
 const UPLOAD_MS = 6 * 3_600_000;
-const MAX_CERTIFICATE_BYTES = 64 * 1024;
 
 const blobOf = (file: FileRef): BlobName => ({ container: PACKAGE_CONTAINER, blob: blobNameOf(file) });
+
+/** An upload URL cannot be revoked, so it never names the blob that devices install. */
+const uploadOf = (file: FileRef): BlobName => ({
+  container: PACKAGE_CONTAINER,
+  blob: `${blobNameOf(file)}.upload`,
+});
 
 /** The file's record, if the blob in storage is still the one that was checked. */
 export async function checkedFile(
@@ -28,16 +36,45 @@ export async function checkedFile(
   return stored && blob && stored.value.etag === blob.etag ? stored.value.file : undefined;
 }
 
-/** Devices and twins trust a blob's name to be its hash, so a blob with other content is deleted. */
-async function refuseOtherContent(packages: Blobs, file: FileRef, size: number): Promise<void> {
+/** Copies an upload to its lasting name. The copy is what is hashed, and it appears only if it is right. */
+async function keepUpload(packages: Blobs, file: FileRef, size: number): Promise<void> {
   const hash = createHash("sha256");
-  for await (const chunk of await packages.read(blobOf(file))) hash.update(chunk);
-  const sha256 = hash.digest("hex");
-  if (sha256 !== file.sha256) await packages.delete(blobOf(file));
+  async function* checked() {
+    for await (const chunk of await packages.read(uploadOf(file))) {
+      hash.update(chunk);
+      yield chunk;
+    }
+    const sha256 = hash.digest("hex");
+    if (sha256 !== file.sha256) await discard(packages, uploadOf(file), file, { size, sha256 });
+  }
 
-  refuseOtherSize(file, size);
-  if (sha256 !== file.sha256)
-    throw new ApiError(422, `${file.name} has the SHA-256 ${sha256} in storage, not ${file.sha256}`);
+  await packages.write(blobOf(file), Readable.from(checked(), { objectMode: false }));
+  await packages.delete(uploadOf(file));
+}
+
+/** For a blob that has its lasting name already: after a crash, or put there with the account's own key. */
+async function checkInPlace(packages: Blobs, file: FileRef): Promise<void> {
+  const { size } = await statOf(packages, file);
+  const sha256 = await sha256OfStream(await packages.read(blobOf(file)));
+  if (sha256 !== file.sha256) await discard(packages, blobOf(file), file, { size, sha256 });
+}
+
+/** Devices and twins trust a blob's name to be its hash, so a blob with other content is deleted. */
+async function discard(
+  packages: Blobs,
+  name: BlobName,
+  file: FileRef,
+  found: { size: number; sha256: string },
+): Promise<never> {
+  await packages.delete(name);
+  refuseOtherSize(file, found.size);
+  throw new ApiError(422, `${file.name} has the SHA-256 ${found.sha256} in storage, not ${file.sha256}`);
+}
+
+async function statOf(packages: Blobs, file: FileRef): Promise<BlobInfo> {
+  const blob = await packages.stat(blobOf(file));
+  if (!blob) throw new ApiError(422, `${file.name} has not been uploaded; see POST /v1/uploads`);
+  return blob;
 }
 
 function refuseOtherSize(file: FileRef, size: number): void {
@@ -73,7 +110,7 @@ export const fileRoutes = [
     response: Upload,
     async handle(context, { body: file }) {
       if (await checkedFile(context, file)) return { url: null };
-      return { url: await context.packages.uploadUrl(blobOf(file), context.now() + UPLOAD_MS) };
+      return { url: await context.packages.uploadUrl(uploadOf(file), context.now() + UPLOAD_MS) };
     },
   }),
 
@@ -88,15 +125,21 @@ export const fileRoutes = [
     errors: { 422: "The file is not in storage, differs from its hash, or is not what its extension says." },
     async handle(context, { body: file }) {
       const { store, packages } = context;
-      const known = await checkedFile(context, file);
+      const [known, upload] = await Promise.all([checkedFile(context, file), packages.stat(uploadOf(file))]);
       if (known) {
+        if (upload) await packages.delete(uploadOf(file));
         refuseOtherSize(file, known.size);
         return known;
       }
 
-      const blob = await packages.stat(blobOf(file));
-      if (!blob) throw new ApiError(422, `${file.name} has not been uploaded; see POST /v1/uploads`);
-      await refuseOtherContent(packages, file, blob.size);
+      if (upload) {
+        await keepUpload(packages, file, upload.size).catch(async (error: unknown) => {
+          // Another call for the same file may have taken the upload first.
+          if (error instanceof ApiError || (await packages.stat(uploadOf(file)))) throw error;
+          await checkInPlace(packages, file);
+        });
+      } else await checkInPlace(packages, file);
+      refuseOtherSize(file, (await statOf(packages, file)).size);
 
       const { sha256, size } = file;
       const checked: StoredFile = {
@@ -107,7 +150,9 @@ export const fileRoutes = [
       };
       await retryConflicts(async () => {
         const before = await store.get(files, blobNameOf(file));
-        await store.put(files, blobNameOf(file), { file: checked, etag: blob.etag }, before?.etag);
+        // Asked for last, since another call's copy of the same content changes it.
+        const { etag } = await statOf(packages, file);
+        await store.put(files, blobNameOf(file), { file: checked, etag }, before?.etag);
       });
       return checked;
     },

@@ -21,7 +21,7 @@ import { ApiError, refusal } from "../problems.ts";
 import { route } from "../route.ts";
 import { liveDevice, NO_SUCH_DEVICE } from "./devices.ts";
 
-const MAX_OPEN_COMMANDS = 20;
+export const MAX_OPEN_COMMANDS = 20;
 
 // Without push, an MDM device may check in only once a day.
 const DEFAULT_EXPIRY_SECONDS: Record<Channel, number> = { twin: 3600, mdm: 2 * 86_400 };

@@ -1,4 +1,5 @@
 import { createReadStream } from "node:fs";
+import { readAtMost } from "@muster/model";
 import { MAX_SECRET_BYTES } from "@muster/ports";
 import { decodeText } from "@muster/profiles";
 import type { ClientOptions } from "../commands/define.ts";
@@ -23,16 +24,11 @@ export async function setSecret(name: string, options: ClientOptions & { file?: 
 }
 
 async function readValue(input: AsyncIterable<Buffer>): Promise<string> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of input) {
-    size += chunk.length;
-    if (size > MAX_INPUT_BYTES) throw new Error(`a secret holds at most ${MAX_SECRET_BYTES} bytes`);
-    chunks.push(chunk);
-  }
+  const bytes = await readAtMost(input, MAX_INPUT_BYTES);
+  if (!bytes) throw new Error(`a secret holds at most ${MAX_SECRET_BYTES} bytes`);
 
   // Editors and `echo` end the last line.
-  const value = decodeText(Buffer.concat(chunks)).replace(/\n$/, "");
+  const value = decodeText(bytes).replace(/\n$/, "");
   if (value === "") throw new Error("the value is empty");
   return value;
 }

@@ -1,13 +1,12 @@
 import { once } from "node:events";
-import { readFile } from "node:fs/promises";
 import type { Client } from "@muster/client";
 import { type Channel, DeviceId, type JsonObject } from "@muster/model";
 import { messageOf } from "@muster/ports";
+import { readTextFile } from "@muster/profiles";
 import { downloadPackages, mqttConnection, TwinDevice, uploadFiles } from "@muster/simulator";
 import type { ClientOptions } from "../commands/define.ts";
 import type { TagValue } from "../commands/values.ts";
 import { connect } from "../connect.ts";
-import { namingFile } from "../file-errors.ts";
 import { note, printResult, UsageError, warnOnce } from "../output.ts";
 import { MdmFleet, pollMsFor } from "../simulation/mdm-fleet.ts";
 import { findSimulated, inGroups } from "../simulation/roster.ts";
@@ -53,7 +52,11 @@ async function reuse(client: Client, id: string, tags: JsonObject) {
 
 async function authorityOf(client: Client): Promise<string | undefined> {
   const path = process.env.MUSTER_CA;
-  if (path) return namingFile(`MUSTER_CA: ${path}`, () => readFile(path, "utf8"));
+  if (path) {
+    return readTextFile(path).catch((cause: Error) => {
+      throw new Error(`MUSTER_CA: ${cause.message}`, { cause });
+    });
+  }
   return (await client.certificateAuthority()) ?? undefined;
 }
 

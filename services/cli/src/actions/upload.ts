@@ -1,11 +1,19 @@
-import { createHash, X509Certificate } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { basename, extname } from "node:path";
 import { Readable } from "node:stream";
 import { fileSource, readPackage, readSignerCertificate } from "@muster/appx";
 import type { LocalFile } from "@muster/client";
-import { DEFAULT_CERT_STORE, FileExtension, MAX_FILE_BYTES, sourceOf } from "@muster/model";
+import {
+  DEFAULT_CERT_STORE,
+  FileExtension,
+  MAX_CERTIFICATE_BYTES,
+  MAX_FILE_BYTES,
+  sha256Of,
+  sha256OfStream,
+  sourceOf,
+} from "@muster/model";
+import { certificateIn } from "@muster/profiles";
 import type { ClientOptions } from "../commands/define.ts";
 import { connect } from "../connect.ts";
 import { namingFile } from "../file-errors.ts";
@@ -14,8 +22,6 @@ import { uploadFiles } from "../uploading.ts";
 import { fields } from "../views/table.ts";
 import { bytes } from "../views/words.ts";
 
-const MAX_CERTIFICATE_BYTES = 64 * 1024;
-
 interface Prepared {
   /** The path, then the keys of a twin's app entry. */
   entry: Record<string, string>;
@@ -23,7 +29,7 @@ interface Prepared {
 }
 
 function certificateFile(name: string, der: Buffer): LocalFile {
-  const sha256 = createHash("sha256").update(der).digest("hex");
+  const sha256 = sha256Of(der);
   return { ref: { sha256, size: der.length, extension: "cer", name }, open: () => Readable.from([der]) };
 }
 
@@ -36,13 +42,8 @@ async function prepareCertificate(path: string): Promise<Prepared> {
   const { size } = await fileSource(path);
   if (size > MAX_CERTIFICATE_BYTES) throw new Error("it is too large to be a certificate");
 
-  const content = await readFile(path);
-  try {
-    const file = certificateFile(basename(path), new X509Certificate(content).raw);
-    return { entry: { path, ...certificateKeys(file) }, files: [file] };
-  } catch (cause) {
-    throw new Error("it is not a certificate in DER or PEM", { cause });
-  }
+  const file = certificateFile(basename(path), certificateIn(await readFile(path)));
+  return { entry: { path, ...certificateKeys(file) }, files: [file] };
 }
 
 async function preparePackage(path: string, extension: FileExtension): Promise<Prepared> {
@@ -52,10 +53,7 @@ async function preparePackage(path: string, extension: FileExtension): Promise<P
   const signer = await readSignerCertificate(source);
 
   const open = () => createReadStream(path);
-  const hash = createHash("sha256");
-  for await (const chunk of open()) hash.update(chunk);
-
-  const ref = { sha256: hash.digest("hex"), size: source.size, extension, name: basename(path) };
+  const ref = { sha256: await sha256OfStream(open()), size: source.size, extension, name: basename(path) };
   const entry = { path, pkgFamilyName, version, appxSource: sourceOf(ref) };
   if (!signer) {
     note(`${path}: warning: the package is not signed, so it gives no certSource`, "yellow");

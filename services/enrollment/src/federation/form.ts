@@ -1,15 +1,11 @@
-const MAX_FORM_BYTES = 16 * 1024;
+import { readRequestBody } from "@muster/model";
 
-/** Undefined past the limit. It counts while it reads, because a length may be absent or untrue. */
+export const MAX_FORM_BYTES = 16 * 1024;
+
+/** Undefined past the limit. */
 export async function readForm(request: Request): Promise<URLSearchParams | undefined> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of request.body?.values({ preventCancel: true }) ?? []) {
-    size += chunk.length;
-    if (size > MAX_FORM_BYTES) return undefined;
-    chunks.push(chunk);
-  }
-  return new URLSearchParams(Buffer.concat(chunks).toString("utf8"));
+  const body = await readRequestBody(request, MAX_FORM_BYTES);
+  return body && new URLSearchParams(body.toString("utf8"));
 }
 
 /** Windows' return address: a scheme, an application's name or SID, and at most a plain path. */

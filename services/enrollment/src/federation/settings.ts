@@ -31,7 +31,7 @@ export interface EntraSettings {
 
 export const ENTRA_AUTHORITY = "https://login.microsoftonline.com";
 
-const MAX_TERMS_BYTES = 256 * 1024;
+export const MAX_TERMS_BYTES = 256 * 1024;
 const GUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const DOMAIN = /^[a-z0-9-]+(\.[a-z0-9-]+)+$/;
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;

@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { type FileHandle, open, rm } from "node:fs/promises";
 import { join } from "node:path";
+import { sha256Of } from "@muster/model";
 import {
   type BlobInfo,
   type BlobName,
@@ -31,7 +32,7 @@ const CHUNK_BYTES = 128 * 1024;
 
 /** A hash cannot leave its folder, be too long, name a Windows device, or differ from another only by case. */
 export function fileNameOf({ container, blob }: BlobName): string {
-  return createHash("sha256").update(`${container}/${blob}`).digest("hex");
+  return sha256Of(`${container}/${blob}`);
 }
 
 /** Whole blobs on disk, one file each. */

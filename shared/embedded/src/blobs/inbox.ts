@@ -1,6 +1,7 @@
 import { rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { type BlobName, MAX_LOG_BYTES } from "@muster/ports";
+import { MAX_LOG_BYTES } from "@muster/model";
+import type { BlobName } from "@muster/ports";
 import { BlobFiles } from "./blob-files.ts";
 import { StagedBlocks } from "./blocks.ts";
 import { hasCode, makePrivateFolder, syncFolder } from "./durable-file.ts";

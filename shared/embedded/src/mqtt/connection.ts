@@ -12,9 +12,9 @@ import type { Subscriptions } from "./subscriptions.ts";
 import { desiredTopic, type Feed, feedOf, methodTopic, requestOf } from "./topics.ts";
 import { answerTwinRequest } from "./twin-requests.ts";
 
-const MAX_CONNECT_BYTES = 8 * 1024;
+export const MAX_CONNECT_BYTES = 8 * 1024;
 // IoT Hub's largest message, and room for its topic.
-const MAX_PACKET_BYTES = (256 + 8) * 1024;
+export const MAX_PACKET_BYTES = (256 + 8) * 1024;
 const MAX_UNSENT_BYTES = 1024 * 1024;
 // IoT Hub's longest, which also applies to a client that asks for no keep-alive.
 const MAX_SILENCE_MS = 1_767_000;
