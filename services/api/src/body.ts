@@ -17,8 +17,14 @@ export async function readJson(
   if (optional && bytes.length === 0) return undefined;
 
   const value = parse(bytes, confidential);
-  if (isTooDeep(value)) throw new ApiError(400, `the body is nested deeper than ${MAX_JSON_DEPTH} levels`);
+  if (isTooDeep(value)) throw tooDeep(value, confidential);
   return value;
+}
+
+function tooDeep(body: unknown, confidential: boolean): ApiError {
+  const [key] = Object.entries(body ?? {}).find(([, member]) => isTooDeep([member])) ?? [];
+  const place = key === undefined || confidential ? "" : `${key.slice(0, 100)}: `;
+  return new ApiError(400, `${place}the body is nested deeper than ${MAX_JSON_DEPTH} levels`);
 }
 
 function parse(bytes: Buffer, confidential: boolean): unknown {

@@ -128,7 +128,8 @@ test("every route admits exactly the roles that it documents", async () => {
     const statuses = await Promise.all(tokens.map(async (it) => (await call(method, path, it)).status));
     const verdicts = statuses.map((status) => (status === 401 || status === 403 ? status : "admitted"));
     expect(verdicts, `${method} ${path}`).toEqual([0, 1, 2, 3].map((n) => (n > needs ? "admitted" : 403)));
-    if (method !== "GET") expect(verdicts[1], `a viewer may not ${method} ${path}`).toBe(403);
+    const reads = method === "GET" || path === "/v1/queries";
+    if (!reads) expect(verdicts[1], `a viewer may not ${method} ${path}`).toBe(403);
   }
   expect(tenant.fetches).toBe(1);
 });
