@@ -4,7 +4,7 @@ import { homedir } from "node:os";
 import { isAbsolute, join, resolve } from "node:path";
 import { type Catalog, loadCatalog } from "@muster/ddf";
 
-export function cacheFolder(env = process.env, platform = process.platform): string {
+function cacheFolder(env = process.env, platform = process.platform): string {
   if (env.MUSTER_CACHE) return resolve(env.MUSTER_CACHE);
   if (platform === "win32")
     return join(env.LOCALAPPDATA || join(homedir(), "AppData", "Local"), "muster", "Cache");

@@ -28,7 +28,7 @@ export function parseSource(source: string): { container: string; blob: string }
   return container && blob && !/^[a-z]+:$/i.test(container) ? { container, blob } : undefined;
 }
 
-export function shown(value: Json | undefined): string {
+function shown(value: Json | undefined): string {
   const text = JSON.stringify(value) ?? "missing";
   return text.length > 80 ? `${text.slice(0, 79)}…` : text;
 }

@@ -9,7 +9,7 @@ function itemsOf(text: string | undefined, separator: string): string[] {
 }
 
 /** Undefined for `None`, for a kind that is newer than this code, and for a kind with nothing in it. */
-export function allowedValuesOf(element: XmlElement | undefined): AllowedValues | undefined {
+function allowedValuesOf(element: XmlElement | undefined): AllowedValues | undefined {
   const type = element?.attributes.ValueType;
   switch (type) {
     case "ENUM":

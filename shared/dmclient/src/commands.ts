@@ -34,7 +34,7 @@ export function getFault(uri: string): string | undefined {
   return locUriProblem(uri, { query: true });
 }
 
-export function finish(draft: Draft, task: CommandTask, now: number, result?: JsonObject): void {
+function finish(draft: Draft, task: CommandTask, now: number, result?: JsonObject): void {
   changeOpenJobs(
     draft,
     ({ job }) => job.id === task.jobId,

@@ -38,7 +38,7 @@ export function requestOf(jobs: LiveJob[], run: LogRun): LogRequest | undefined 
   return jobs.find((live) => live.job.id === run.jobId && isOpen(live))?.logs?.request;
 }
 
-export function changeRunJob(draft: Draft, run: LogRun, change: (live: LiveJob) => LiveJob): void {
+function changeRunJob(draft: Draft, run: LogRun, change: (live: LiveJob) => LiveJob): void {
   changeJobs(draft, ({ job }) => job.id === run.jobId, change);
 }
 

@@ -37,7 +37,7 @@ export const isReadable = ({ secret, node }: Goal): boolean =>
 
 const appends = ({ node, absent }: Goal): boolean => node?.replaceBehaviour === "Append" && !absent;
 
-export function stepOf({ step }: NodeTrack, goal: Goal): NodeTrack["step"] {
+function stepOf({ step }: NodeTrack, goal: Goal): NodeTrack["step"] {
   if (step !== "start") return step;
   if (!appends(goal)) return "write";
   return isReadable(goal) ? "probe" : "clear";

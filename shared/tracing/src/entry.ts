@@ -48,7 +48,7 @@ export function entryOf(
 }
 
 /** In upper case without braces, or undefined for a key that is no GUID. */
-export function guidOf(key: string): string | undefined {
+function guidOf(key: string): string | undefined {
   const bare = key.replace(/^\{(.*)\}$/, "$1").toUpperCase();
   return /^[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}$/.test(bare) ? bare : undefined;
 }

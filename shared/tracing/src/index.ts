@@ -5,6 +5,6 @@ export { type CollectorGoal, collectorGoals, describeGoal } from "./goals.ts";
 export { type HoldState, holdState } from "./holds.ts";
 export { pendingCollectors } from "./pending.ts";
 export { previewCollectors } from "./preview.ts";
-export { type ObservedCollector, observedCollector, reportBetween, reportedCollectors } from "./report.ts";
+export { type ObservedCollector, observedCollector, reportBetween } from "./report.ts";
 export { type CollectorWishes, resolveCollectors } from "./resolve.ts";
 export { claimCollectors, collectorsPatch, desiredSize, wroteCollectors } from "./write.ts";

@@ -65,11 +65,6 @@ export function observedCollector(
   return observedIn(readReport(twin), name);
 }
 
-/** Every collector that the last complete report names, with or without details. */
-export function reportedCollectors({ twin }: Pick<DeviceRecord, "twin">): string[] {
-  return Object.keys(readReport(twin)?.entries ?? {});
-}
-
 export function entryIn(report: Report | undefined, name: string): Json | undefined {
   const entries = Object.entries(report?.entries ?? {});
   return at(report?.entries, name) ?? entries.find(([key]) => sameName(key, name))?.[1];

@@ -7,7 +7,7 @@ import { FIRST_FEW, firstTroubles } from "../troubles.ts";
 import { type FleetStatus, statusView } from "../views/fleet.ts";
 import { show } from "./devices.ts";
 
-export async function readFleetStatus(client: Client): Promise<FleetStatus> {
+async function readFleetStatus(client: Client): Promise<FleetStatus> {
   const [summary, profiles, failures, causes, deadLetters] = await Promise.all([
     client.summary(),
     collect(client.profiles),

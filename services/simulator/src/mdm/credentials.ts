@@ -22,7 +22,7 @@ function md5(...parts: (string | Buffer)[]): string {
 
 const keyOf = (secret: Secret) => md5(secret.name, ":", secret.password);
 
-export const digestOf = (secret: Secret) => md5(keyOf(secret), ":", secret.nonce);
+const digestOf = (secret: Secret) => md5(keyOf(secret), ":", secret.nonce);
 
 export const isChallenge = (status: number) =>
   status === Status.BadCredentials || status === Status.MissingCredentials;
