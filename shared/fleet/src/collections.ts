@@ -117,6 +117,9 @@ export const fanOuts = collection<FanOut>("fanouts");
 /** By blob name, with the etag of the blob that was checked. */
 export const files = collection<{ file: StoredFile; etag: string }>("files");
 
+/** By blob name, the blobs that an upload URL can write. Each is due when it can be deleted. */
+export const openUploads = collection<{ until: number }>(files.name, ({ until }) => ({ dueAt: until }));
+
 /** WDAC policies and declared documents, by SHA-256. They never change. */
 export const contents = collection<{ base64: string }>("contents");
 

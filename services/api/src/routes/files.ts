@@ -16,16 +16,9 @@ import {
 import type { BlobInfo, BlobName, Blobs, Ports } from "@muster/ports";
 import { ApiError } from "../problems.ts";
 import { route } from "../route.ts";
-
-const UPLOAD_MS = 6 * 3_600_000;
+import { openUpload, uploadOf } from "../uploads.ts";
 
 const blobOf = (file: FileRef): BlobName => ({ container: PACKAGE_CONTAINER, blob: blobNameOf(file) });
-
-/** An upload URL cannot be revoked, so it never names the blob that devices install. */
-const uploadOf = (file: FileRef): BlobName => ({
-  container: PACKAGE_CONTAINER,
-  blob: `${blobNameOf(file)}.upload`,
-});
 
 /** The file's record, if the blob in storage is still the one that was checked. */
 export async function checkedFile(
@@ -110,7 +103,7 @@ export const fileRoutes = [
     response: Upload,
     async handle(context, { body: file }) {
       if (await checkedFile(context, file)) return { url: null };
-      return { url: await context.packages.uploadUrl(uploadOf(file), context.now() + UPLOAD_MS) };
+      return { url: await openUpload(context, file) };
     },
   }),
 
@@ -134,8 +127,8 @@ export const fileRoutes = [
 
       if (upload) {
         await keepUpload(packages, file, upload.size).catch(async (error: unknown) => {
-          // Another call for the same file may have taken the upload first.
-          if (error instanceof ApiError || (await packages.stat(uploadOf(file)))) throw error;
+          // Another call for the same file may have finished first, and taken the upload or this copy's blocks.
+          if (error instanceof ApiError || !(await packages.stat(blobOf(file)))) throw error;
           await checkInPlace(packages, file);
         });
       } else await checkInPlace(packages, file);
