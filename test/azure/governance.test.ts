@@ -38,13 +38,13 @@ test("a named token has its role on every instance until it is revoked, and is a
   const viewer = createClient({ url: hosts[1].url, token });
 
   expect(await viewer.me()).toMatchObject({ name: "helpdesk", role: "viewer" });
-  await expect(viewer.addDevice({ id: "refused" })).rejects.toMatchObject({ status: 403 });
+  await expect(viewer.addDevice({ id: "refused" })).rejects.toMatchObject({ problem: { status: 403 } });
   await until(async () => (await viewer.audit({ who: "helpdesk" })).items).toMatchObject([
     { tokenId: id, role: "viewer", outcome: "refused", status: 403 },
   ]);
 
   await admin.revokeToken(id);
-  await until(() => viewer.me().catch(({ status }) => status)).toBe(401);
+  await until(() => viewer.me().catch(({ problem }) => problem.status)).toBe(401);
   expect((await admin.tokens()).items).toContainEqual(expect.objectContaining({ id, state: "revoked" }));
   expect((await admin.audit({ subject: `tokens/${id}` })).items).toMatchObject([
     { who: "admin", action: "revokeToken", outcome: "done" },

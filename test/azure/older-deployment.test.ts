@@ -30,5 +30,7 @@ test("on an earlier release's resources, muster serve stops and says to deploy t
     expect.stringMatching(/^MUSTER_COSMOS: .* container muster\/\w+ does not exist\. Deploy infra\//),
     expect.stringMatching(/^MUSTER_SERVICE_BUS: .* queue \w+ does not exist\. Deploy infra\//),
   ]);
-  expect(backend.cosmos.requests.filter(({ kind }) => kind === "write")).toEqual([]);
+  // The check of the hub records which hub the database belongs to.
+  const writes = backend.cosmos.requests.filter(({ kind }) => kind === "write");
+  expect(writes.filter(({ path }) => !path.includes("/bindings/"))).toEqual([]);
 });

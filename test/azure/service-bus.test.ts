@@ -205,7 +205,7 @@ describe("consuming", () => {
     consume();
 
     await until(() => expect(warn).toHaveBeenCalled());
-    expect(warn.mock.calls[0][0].err.message).toMatch(/queue plan: .*could not be found/);
+    expect(warn.mock.calls[0][0].err.message).toMatch(/queue plan does not exist/);
   });
 });
 
@@ -352,7 +352,7 @@ describe("check", () => {
   test("passes on the full layout, and names a missing queue", async () => {
     await expect((await open()).queues.check()).resolves.toBeUndefined();
     await expect((await open({ queues: ["plan"] })).queues.check()).rejects.toThrow(
-      /queue \w+: .*not be found/,
+      /queue \w+ does not exist/,
     );
   });
 
