@@ -43,3 +43,11 @@ test.each([
   expect(await readPackage(source)).toMatchObject({ kind, pkgFamilyName, version, architecture });
   expect(await readSignerCertificate(source)).toEqual(signed ? signerByOpenssl(path) : undefined);
 });
+
+test.each([
+  ["BundleWithIntlPackage.appxbundle", { architectures: ["x86"], flat: false }],
+  ["FlatBundleWithAsset.appxbundle", { architectures: ["arm", "x64", "x86"], flat: true }],
+  ["TestAppxPackage_x64.appx", undefined],
+])("the applications in %s", async (name, bundled) => {
+  expect((await readPackage(await fileSource(corpus("appx", name)))).bundled).toEqual(bundled);
+});

@@ -27,18 +27,13 @@ function describe(found: ReturnType<typeof scan>, kind: PackageInfo["kind"]): Pa
 
   const name = attribute("Identity", identity, "Name", (text) => NAME.test(text));
   const publisher = attribute("Identity", identity, "Publisher", (text) => text !== "");
-  const architecture = attribute(
-    "Identity",
-    { ProcessorArchitecture: "neutral", ...identity },
-    "ProcessorArchitecture",
-    (text) => /^[a-z0-9]{1,16}$/i.test(text),
-  );
+  const architecture = architectureOf("Identity", identity, "ProcessorArchitecture");
 
   return {
     kind,
     pkgFamilyName: familyName(name, publisher),
     version: attribute("Identity", identity, "Version", isVersion),
-    architecture: kind === "bundle" ? "neutral" : architecture.toLowerCase(),
+    architecture: kind === "bundle" ? "neutral" : architecture,
     framework: ["true", "1"].includes(found.framework.trim()),
     dependencies: found.dependencies.map((dependency) => ({
       name: attribute("PackageDependency", dependency, "Name", (text) => NAME.test(text)),
@@ -50,7 +45,21 @@ function describe(found: ReturnType<typeof scan>, kind: PackageInfo["kind"]): Pa
         isVersion,
       ),
     })),
+    ...(kind === "bundle" && found.applications.length > 0 && { bundled: bundledOf(found.applications) }),
   };
+}
+
+function bundledOf(applications: Attributes[]): PackageInfo["bundled"] {
+  return {
+    architectures: [...new Set(applications.map((each) => architectureOf("Package", each, "Architecture")))],
+    // The offset is the package's place in the bundle's file.
+    flat: applications.every(({ Offset = "0" }) => Number(Offset) === 0),
+  };
+}
+
+function architectureOf(element: string, all: Attributes, name: string): string {
+  const isArchitecture = (text: string) => /^[a-z0-9]{1,16}$/i.test(text);
+  return attribute(element, { [name]: "neutral", ...all }, name, isArchitecture).toLowerCase();
 }
 
 function attribute(element: string, all: Attributes, name: string, valid: (text: string) => boolean): string {
@@ -71,6 +80,7 @@ function isVersion(text: string): boolean {
 function scan(xml: string, root: string) {
   const identities: Attributes[] = [];
   const dependencies: Attributes[] = [];
+  const applications: Attributes[] = [];
   let framework = "";
 
   const parser = new SaxesParser({ xmlns: true });
@@ -90,12 +100,17 @@ function scan(xml: string, root: string) {
     if (open.length === ManifestLimits.manifestDepth) {
       throw new PackageError(`is nested deeper than ${ManifestLimits.manifestDepth} levels`);
     }
+    // Newer bundles list some of their packages in an extension's namespace.
+    const listsApplication =
+      at("Packages") && tag.local === "Package" && tag.attributes.Type?.value === "application";
+
     // The root's namespace differs between Windows versions. Extensions have their own and are passed over.
     namespace ??= tag.uri;
     open.push(tag.uri === namespace ? tag.local : "");
 
     const attributes = () => Object.fromEntries(Object.values(tag.attributes).map((a) => [a.name, a.value]));
     if (at("Identity")) identities.push(attributes());
+    if (listsApplication) applications.push(attributes());
     if (at("Dependencies", "PackageDependency")) dependencies.push(attributes());
     if (dependencies.length > ManifestLimits.dependencies) {
       throw new PackageError(`has more than ${ManifestLimits.dependencies} dependencies`);
@@ -107,7 +122,7 @@ function scan(xml: string, root: string) {
   });
 
   parser.write(xml).close();
-  return { identities, dependencies, framework };
+  return { identities, dependencies, applications, framework };
 }
 
 function decode(bytes: Buffer): string {

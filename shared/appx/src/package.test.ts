@@ -83,6 +83,18 @@ describe("readPackage", () => {
     });
   });
 
+  test("gives the processors of a bundle's applications, whichever schema lists them", async () => {
+    const packages = `<Packages xmlns:b5="http://schemas.microsoft.com/appx/2019/bundle">
+      <Package Type="application" Architecture="X64" Offset="80"/>
+      <b5:Package Type="application" Architecture="arm64" Offset="900"/>
+      <b5:Package Type="application" Architecture="arm64" Offset="1700" IsStub="true"/>
+      <Package Type="resource" Offset="2500"/>`;
+    const content = manifestOf({ ...kiosk, bundle: true }).replace("<Packages>", packages);
+
+    const { bundled } = await read(buildZip({ "AppxMetadata/AppxBundleManifest.xml": content }));
+    expect(bundled).toEqual({ architectures: ["x64", "arm64"], flat: false });
+  });
+
   test.each([
     ["CN=Microsoft Corporation, O=Microsoft Corporation, L=Redmond, S=Washington, C=US", "8wekyb3d8bbwe"],
     ["CN=Microsoft Windows, O=Microsoft Corporation, L=Redmond, S=Washington, C=US", "cw5n1h2txyewy"],

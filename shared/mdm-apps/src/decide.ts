@@ -28,7 +28,7 @@ const isBundle = (entry: MdmInstall): boolean => /\.(appx|msix)bundle$/i.test(en
 
 /** A bundle's version says nothing against a plain package's, and a needless downgrade loses the app's data. */
 const comparable = (entry: MdmInstall, packages: Package[]): Package[] =>
-  isBundle(entry) ? packages.filter(({ bundle }) => bundle) : ofKind(packages, false);
+  packages.filter(({ bundle }) => bundle === isBundle(entry));
 
 /** The packages that count as installed in the entry's scope. */
 const inForce = (entry: MdmInstall, packages: Package[]): Package[] =>

@@ -125,6 +125,25 @@ test("a plain package with a higher number than the bundle's is not removed for 
   expect(named(pc.checkIn())).toEqual(INSTALL);
 });
 
+test("a bundle with a higher number than the plain package's is not removed for it", () => {
+  const pc = given({ a: entry("2.0.0.0") });
+  pc.has(fullName("2026.1.0.0", "~"));
+  expect(named(pc.checkIn())).toEqual(INSTALL);
+});
+
+test.each([
+  [{ architectures: ["arm", "arm64"], flat: false }, [], "notApplicable", /for arm and arm64, and the/],
+  [{ architectures: ["x64"], flat: true }, [], "failed", /flat bundle/],
+  [{ architectures: ["arm64", "x86"], flat: false }, [INSTALL[0], `Delete ${APP}`], "pending", /removing/],
+])("a downgrade to the bundle %j sends %j", (bundled, sent, state, reason) => {
+  const manifest = { architecture: "neutral", bundled };
+  const pc = given({ a: entry("2.0.0.0", { appxSource: "packages/a.msixbundle" }) }, { manifest });
+  pc.has(fullName("3.0.0.0", "~"));
+
+  expect(named(pc.checkIn())).toEqual(sent);
+  expect(pc.item()).toMatchObject({ state, reason: expect.stringMatching(reason) });
+});
+
 test("a device that never answers a read fails in the end", () => {
   const pc = given({ a: entry("2.0.0.0") });
   const states = Array.from({ length: 12 }, () => pc.checkIn({ lose: "Get" }) && pc.item().state);

@@ -9,6 +9,13 @@ export const PackageInfo = z.object({
   architecture: z.string(),
   framework: z.boolean(),
   dependencies: z.array(z.object({ name: z.string(), minVersion: z.string() })),
+  bundled: z
+    .object({
+      architectures: z.array(z.string()),
+      flat: z.boolean().describe("They are in other files, which the bundle only names."),
+    })
+    .optional()
+    .describe("The applications that a bundle lists."),
 });
 export type PackageInfo = z.infer<typeof PackageInfo>;
 
