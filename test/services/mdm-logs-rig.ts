@@ -21,6 +21,8 @@ export const COLLECT = { type: "collectLogs", collector: "Diag" };
 
 export const failure = (cause) => ({ status: { state: "failed", errContext: expect.stringMatching(cause) } });
 
+const WNS_ENV = { MUSTER_WNS_SID: "ms-app://s-1-15-2-1", MUSTER_WNS_SECRET: "secret" };
+
 const keyPair = generateKeyPairSync("rsa", { modulusLength: 2048 });
 
 export const provider = (guid, more = {}) => ({
@@ -56,8 +58,16 @@ export async function startMdmLogs(options = {}, dmClient = undefined) {
   });
   const ports = { ...rig.ports, uploads };
 
+  const pushes = [];
+  const wns = async (url) => {
+    if (String(url).includes("accesstoken")) return Response.json({ access_token: "t", expires_in: 86_400 });
+    pushes.push(String(url));
+    return new Response(null);
+  };
+  const settings = readGatewaySettings(dmClient?.push ? WNS_ENV : {});
+
   // A new instance for every message, so that nothing can rest on a process's memory.
-  const management = () => gateway(ports, { publicUrl: () => ORIGIN, settings: readGatewaySettings({}) });
+  const management = () => gateway(ports, { publicUrl: () => ORIGIN, settings, fetch: wns });
   const fetch = (url, init, certificate) => {
     self.beforeMessage();
     const service = url.includes("/ManagementServer/") ? management() : rig.service;
@@ -71,6 +81,7 @@ export async function startMdmLogs(options = {}, dmClient = undefined) {
     device,
     record,
     inboxes,
+    pushes,
     ports: rig.ports,
     skip: rig.skip,
     beforeMessage: () => {},

@@ -40,11 +40,55 @@ test("a capture whose device stays away is stopped at its return, and its file c
   await rig.checkIn();
   rig.skip(7 * MINUTE);
   await rig.work();
-  expect(await rig.job(id)).toMatchObject(failure(/expired.*offline/));
+  expect(await rig.job(id)).toMatchObject(failure(/expired.*offline.*--collector MusterCapture/));
 
   await rig.checkIn();
   expect([rig.onDevice("MusterCapture").started, (await rig.record()).items]).toEqual([false, []]);
   await rig.expectKept(await rig.run({ ...COLLECT, collector: "MusterCapture" }), rig.device.traces[0]);
+});
+
+test("a capture that fails points to its trace only if the device has one", async () => {
+  const brief = async (rig) => {
+    const id = await rig.command({ ...CAPTURE, seconds: 1 });
+    await rig.checkIn();
+    rig.skip(1000);
+    return rig.finish(id);
+  };
+  expect(await brief(await startMdmLogs({ traceSize: 0 }))).toMatchObject(failure(/is empty$/));
+
+  const rig = await startMdmLogs();
+  rig.aroundUploads = () => Promise.reject(new NoUploadsError("none"));
+  expect(await brief(rig)).toMatchObject(failure(/no storage account.*--collector MusterCapture/));
+  expect(rig.onDevice("MusterCapture").trace).toEqual(rig.device.traces[0]);
+});
+
+test("a device with a push channel is woken for each step of a capture, and keeps its poll schedule", async () => {
+  const rig = await startMdmLogs({}, { push: { pfn: "Acme.Push_8wekyb3d8bbwe" } });
+  await rig.want([]);
+  await rig.checkIn();
+  const interval = rig.device.get(POLL_INTERVAL);
+
+  const id = await rig.command({ ...CAPTURE, seconds: 3600 });
+  const wakes = [];
+  // The device never polls.
+  for (let minute = 0; minute < 70; minute++) {
+    if (rig.pushes.splice(0).length > 0) {
+      wakes.push([minute, (await rig.job(id)).progress?.step]);
+      await rig.device.wake();
+      await rig.work();
+      expect(rig.device.get(POLL_INTERVAL)).toBe(interval);
+    }
+    rig.skip(MINUTE);
+    await rig.work();
+  }
+
+  expect(wakes).toEqual([
+    [0, undefined],
+    [60, "stopping"],
+    [61, "cleaning"],
+  ]);
+  await rig.expectKept(await rig.job(id), rig.device.traces[0]);
+  expect(rig.device.collectors()).toEqual([]);
 });
 
 test("a running collector is stopped for the download, and starts again only once the trace is kept", async () => {

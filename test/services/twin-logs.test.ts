@@ -100,16 +100,21 @@ describe("a capture", () => {
     expect(called("uploadDMFile")).toEqual([]);
   });
 
-  test("that expires while its device is away is stopped when the device returns", async () => {
-    const { device, fleet, send, reaches, ended } = await startLogRig();
+  test("that expires while its device is away is stopped when the device returns, and says where its trace is", async () => {
+    const { device, fleet, send, reaches, ended, run, fileNames } = await startLogRig();
     const job = await send({ ...CAPTURE, expiresInSeconds: 300 });
     await reaches(job, "tracing");
     await device.stop();
     await fleet.quiet();
 
-    expect((await ended(job, 300_000)).status).toMatchObject(failed("expired while the device was offline"));
+    const { status } = await ended(job, 300_000);
+    expect(status).toMatchObject(failed("expired while the device was offline"));
     await device.start();
     await eventually(() => expect(device.collectors()).toMatchObject([{ started: false }]));
+
+    const [, collector, fileName] = /--collector (\w+) --file ([\w.-]+)/.exec(status.errContext);
+    const { result } = await run({ type: "collectLogs", collector, fileName, delete: true });
+    expect([result.sha256, fileNames()]).toEqual([traceSha256(device.traces[0]), []]);
   });
 });
 

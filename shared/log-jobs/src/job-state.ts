@@ -1,7 +1,9 @@
 import {
+  CAPTURE_COLLECTOR,
   completeJob,
   failJob,
   isOpen,
+  type JobError,
   type LiveJob,
   type LogProgress,
   reviseJob,
@@ -26,7 +28,8 @@ const CLEANING_PATIENCE_MS = 5 * 60_000;
 export function applyMove(live: LogJob, move: Move, scene: Scene): LiveJob {
   const { now } = scene;
   if (move.kind === "complete") return completeJob(withoutStep(live), now, move.result);
-  if (move.kind === "fail") return failJob(withoutStep(live), now, move.error);
+  if (move.kind === "fail")
+    return failJob(withoutStep(live), now, move.noFile ? move.error : withLeftover(live, move.error));
   if (move.kind === "wait" && now >= deadlineOf(live)) return expire(live, move.cause, now);
 
   const { request, hold, step } = live.logs;
@@ -58,7 +61,17 @@ export function expire(live: LogJob, cause: string, now: number): LiveJob {
   if (phase && isCleaning(phase, live)) {
     return completeJob(withoutStep(live), now, { ...phase.result, deleted: false });
   }
-  return failJob(withoutStep(live), now, { errContext: `the command expired ${cause}` });
+  return failJob(withoutStep(live), now, withLeftover(live, { errContext: `the command expired ${cause}` }));
+}
+
+/** Nothing else would tell of a failed capture's file, and the DM client never clears it away. */
+function withLeftover({ logs: { request, step } }: LogJob, error: JobError): JobError {
+  const traced = step !== undefined && step.phase.name !== "clearing" && step.phase.name !== "starting";
+  if (request.type !== "captureLogs" || !traced) return error;
+
+  const flags = `--collector ${CAPTURE_COLLECTOR} --file ${request.settings.logFileName}`;
+  const advice = `its trace stays on the device, for \`muster logs collect DEVICE ${flags} --delete\``;
+  return { ...error, errContext: `${error.errContext}; ${advice}` };
 }
 
 const withoutStep = (live: LogJob): LiveJob => ({

@@ -30,7 +30,8 @@ export type Move =
   /** `cause` completes "the command expired …". */
   | { kind: "wait"; cause: string; until: number; phase?: TwinLogPhase; offline?: boolean }
   | { kind: "complete"; result: JsonObject }
-  | { kind: "fail"; error: JobError };
+  /** `noFile`: the device lacks the file that it was asked for. */
+  | { kind: "fail"; error: JobError; noFile?: boolean };
 
 export const advance = (phase: TwinLogPhase): Move => ({ kind: "advance", phase });
 
@@ -38,10 +39,12 @@ export const shift = (phase: TwinLogPhase): Move => ({ kind: "shift", phase });
 
 export const complete = (result: JsonObject): Move => ({ kind: "complete", result });
 
-export const fail = (errContext: string): Move => ({ kind: "fail", error: { errContext } });
+type Failure = Extract<Move, { kind: "fail" }>;
+
+export const fail = (errContext: string): Failure => ({ kind: "fail", error: { errContext } });
 
 /** Fails with a device's error, after saying what was being done. */
-export const failWith = (doing: string, error: JobError): Move => ({
+export const failWith = (doing: string, error: JobError): Failure => ({
   kind: "fail",
   error: { ...error, errContext: `${doing}: ${error.errContext}` },
 });

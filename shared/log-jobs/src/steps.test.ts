@@ -180,3 +180,24 @@ test("a long list keeps its newest 300 files, and counts the rest", () => {
   const { files, omitted } = device.job().result;
   expect([files.map(({ fileName }) => fileName), omitted]).toEqual([names.slice(50), 50]);
 });
+
+test.each([
+  [[{ kind: "error", nature: "lasting", error: { errContext: "no" } }], true],
+  [
+    [
+      { kind: "arrived", size: 5 },
+      { kind: "impossible", cause: "no" },
+    ],
+    true,
+  ],
+  [[{ kind: "error", nature: "missing", error: { errContext: "no" } }], false],
+  [[{ kind: "arrived", size: 0 }], false],
+])("a capture that fails on %j points to its file: %s", (outcomes, points) => {
+  const settings = { logFileFolder: "MusterCapture", logFileName: "j.etl" };
+  const device = given([{ type: "captureLogs", seconds: 0, settings }]);
+  device.scene.holdState = () => ({ state: "reached" });
+  for (const outcome of outcomes) device.answer(outcome);
+
+  const { state, errContext } = device.job().status;
+  expect([state, errContext.includes("--collector MusterCapture --file j.etl")]).toEqual(["failed", points]);
+});

@@ -38,16 +38,18 @@ export function unclaimed({ folder, fileName, tries, lapses }: Phase<"awaiting">
 export function afterAsking(phase: Phase<"awaiting">, reply: FileReply | undefined): Move {
   if (reply?.kind !== "error") return advance(phase);
   if (reply.nature === "passing") return advance({ ...phase, failure: reply.error });
-  return failWith(`could not upload ${pathOf(phase)}`, reply.error);
+  return {
+    ...failWith(`could not upload ${pathOf(phase)}`, reply.error),
+    noFile: reply.nature === "missing",
+  };
 }
 
 export function afterArrival({ folder, fileName }: DeviceFile, size: number): Move {
   if (size > 0) return advance({ name: "keeping", folder, fileName, size });
 
   // The client uploads an empty blob for a file that it does not have, and calls that success.
-  return fail(
-    `${pathOf({ folder, fileName })} arrived empty: the device has no such file, or no trace in it`,
-  );
+  const cause = `${pathOf({ folder, fileName })} arrived empty: the device has no such file, or no trace in it`;
+  return { ...fail(cause), noFile: true };
 }
 
 /**

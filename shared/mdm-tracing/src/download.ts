@@ -7,7 +7,7 @@ import { isSuccess } from "@muster/syncml";
 import { blockOf, blockSizeFor, blocksWithin, KB, LEAST_BUDGET, STILL_TRACING } from "./blocks.ts";
 import type { Action } from "./csp.ts";
 import { ask, type Draft, rest } from "./draft.ts";
-import { enter, extend, fail, resume, showProgress } from "./run.ts";
+import { abandon, enter, extend, fail, resume, showProgress } from "./run.ts";
 import { deleteCollector } from "./run-reads.ts";
 
 type TraceFile = NonNullable<LogDownload["file"]>;
@@ -121,7 +121,8 @@ export function afterBlocks(
 ): undefined {
   const { download, inbox } = run;
   if (!download?.file) return void resume(draft, run);
-  if (!deposit) return fail(draft, run, { errContext: "this deployment has no storage account for uploads" });
+  if (!deposit)
+    return abandon(draft, run, { errContext: "this deployment has no storage account for uploads" });
 
   const blocks = blocksIn(replies, action, download.file);
   if (!Array.isArray(blocks)) return tryAgain(draft, run, blocks);
@@ -143,7 +144,7 @@ export function afterBlocks(
 }
 
 function tryAgain(draft: Draft, run: LogRun, error: JobError): undefined {
-  if (++run.failures >= MAX_FAILURES) fail(draft, run, error);
+  if (++run.failures >= MAX_FAILURES) abandon(draft, run, error);
   else resume(draft, run);
 }
 
@@ -162,5 +163,7 @@ export function afterSilence(draft: Draft, run: LogRun, how: "lost" | "aborted")
     const tooMuch = Math.min(budget, 2 * asked * blockSizeFor(budget) * KB);
     download.budget = Math.max(LEAST_BUDGET, tooMuch >> 2);
   } else
-    fail(draft, run, { errContext: "the device aborts the check-in even when asked for one block of 1 KB" });
+    abandon(draft, run, {
+      errContext: "the device aborts the check-in even when asked for one block of 1 KB",
+    });
 }

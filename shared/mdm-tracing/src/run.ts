@@ -126,6 +126,15 @@ export function fail(draft: Draft, run: LogRun, error: JobError): undefined {
   endRun(draft, run);
 }
 
+/** Fails a job whose trace, for all that is known, is still on the device. */
+export function abandon(draft: Draft, run: LogRun, error: JobError): undefined {
+  const command = `muster logs collect DEVICE --collector ${CAPTURE_COLLECTOR} --delete`;
+  const advice = run.started
+    ? `; its trace stays on the device until the next capture, for \`${command}\``
+    : "";
+  return fail(draft, run, { ...error, errContext: error.errContext + advice });
+}
+
 export function completeKept(
   draft: Draft,
   run: LogRun,
@@ -151,7 +160,7 @@ function endRun(draft: Draft, run: LogRun): void {
 
 function expire(draft: Draft, live: LiveJob): void {
   const error = { errContext: `the command expired ${expiryCause(draft, live)}` };
-  if (draft.run?.jobId === live.job.id) fail(draft, draft.run, error);
+  if (draft.run?.jobId === live.job.id) abandon(draft, draft.run, error);
   else
     changeJobs(
       draft,
