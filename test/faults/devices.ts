@@ -138,8 +138,6 @@ export function mdmDevice(world: World, id: string): Device {
 
     async join(tags) {
       const reply = await cluster.call("POST", "enrollment-tokens", { tags, deviceId: id });
-      // A twin that was being made while its device was deleted is adopted, and must be deleted in turn.
-      if (reply.status === 409 && world.witness.doomed.has(id)) await cluster.call("DELETE", `devices/${id}`);
       if (!reply.ok) throw new Error(`no token: ${reply.status}`);
 
       const { token } = CreatedEnrollmentToken.parse(await reply.json());

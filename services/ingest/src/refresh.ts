@@ -15,7 +15,7 @@ import {
 import { type DeviceRecord, type Message, sameJson, type Twin } from "@muster/model";
 import { done, type Outcome } from "@muster/ports";
 import { foldTwin } from "@muster/twin";
-import { type MdmTwinPorts, writeMdmTwin } from "./mdm-twin.ts";
+import { isStray, type MdmTwinPorts, writeMdmTwin } from "./mdm-twin.ts";
 
 export type RefreshPorts = MdmTwinPorts;
 
@@ -55,7 +55,7 @@ function refreshed(
     return record && { record, wake: ["refresh"] };
   }
   if (!isLive(record)) {
-    if (twin) return adopt(twin, record, now);
+    if (twin && !isStray(twin, record)) return adopt(twin, record, now);
     return record?.work.refresh === undefined ? undefined : { record: finished(record, "refresh"), wake: [] };
   }
   if (record.mdm?.unwrittenTags) return { record, wake: ["refresh"] };

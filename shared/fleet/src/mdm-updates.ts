@@ -43,6 +43,7 @@ export function enrolled(
     channel: "mdm",
     revision: 0,
     createdAt: kept?.createdAt ?? now,
+    strayTwin: before?.strayTwin,
     adoptedVersion: kept?.adoptedVersion ?? 0,
     twin: { ...twin, tags: mergePatch(twin.tags, tags) },
     behind: kept?.behind,

@@ -112,6 +112,7 @@ export function forget(record: DeviceRecord, now: number): Update {
     record: {
       ...record,
       deletedAt: now,
+      strayTwin: record.channel === "mdm" || undefined,
       twin: emptyMirror,
       behind: undefined,
       mdm: undefined,
@@ -124,6 +125,11 @@ export function forget(record: DeviceRecord, now: number): Update {
     },
     wake: jobs.length > 0 ? ["results"] : [],
   };
+}
+
+/** An operator asks for the hub's twin of a deleted device's id, whoever made it. */
+export function askToAdopt(deleted: DeviceRecord): Update {
+  return { record: { ...deleted, strayTwin: undefined }, wake: ["refresh"] };
 }
 
 export async function findTwin(hub: Pick<Hub, "getTwin">, id: string): Promise<Twin | undefined> {

@@ -21,6 +21,8 @@ export const DeviceRecord = z.object({
   revision: z.number(),
   createdAt: Instant,
   deletedAt: Instant.optional(),
+  /** An MDM device of this id was deleted. Its twin may have been made even so, and is then no device. */
+  strayTwin: z.literal(true).optional(),
   /** The twin's version when Muster first saw it. Entries from before then are watched, never written. */
   adoptedVersion: z.number(),
   twin: TwinMirror,

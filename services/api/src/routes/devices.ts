@@ -1,5 +1,6 @@
 import {
   adopt,
+  askToAdopt,
   countStates,
   devices,
   findDevices,
@@ -26,7 +27,7 @@ import { z } from "zod";
 import { viewOf, warningsOf } from "../device-view.ts";
 import { cursorAt, PageQuery, positionOf } from "../paging.ts";
 import { ApiError } from "../problems.ts";
-import { route } from "../route.ts";
+import { type Context, route } from "../route.ts";
 
 export const NO_SUCH_DEVICE = { 404: "There is no such device." };
 
@@ -34,6 +35,13 @@ export async function liveDevice(store: Store, id: string): Promise<StoredDevice
   const stored = DeviceId.safeParse(id).success ? await store.get(devices, id) : undefined;
   if (stored && isLive(stored.value)) return stored;
   throw new ApiError(404, `there is no device ${JSON.stringify(id.slice(0, 128))}`);
+}
+
+/** Has ingest adopt the hub's twin of this id. */
+async function lookUp(context: Context, id: string): Promise<void> {
+  const stored = await context.store.get(devices, id);
+  if (!stored) return context.queues.send("refresh", { key: id });
+  await updateDevice(context, stored, (record) => (isLive(record) ? undefined : askToAdopt(record)));
 }
 
 export const deviceRoutes = [
@@ -55,8 +63,7 @@ export const deviceRoutes = [
 
       const { twin, connectionString } = await context.hub.createDevice(id, tags).catch(async (error) => {
         // A try that broke off may have left a twin with no record, which no route could show or delete.
-        if (isHubError(error, "deviceExists") && !isLive(before))
-          await context.queues.send("refresh", { key: id });
+        if (isHubError(error, "deviceExists") && !isLive(before)) await lookUp(context, id);
         throw error;
       });
 

@@ -1,5 +1,6 @@
 import {
   adopt,
+  askToAdopt,
   devices,
   isLive,
   matcherInForce,
@@ -31,7 +32,7 @@ async function importTwin(
   await upsertDevice(context, id, stored, (record) => {
     if (isLive(record)) return undefined;
     // A query can lag, so of a device that was deleted lately only a read can tell.
-    return record ? { record, wake: ["refresh"] } : adopt(twin, undefined, context.now());
+    return record ? askToAdopt(record) : adopt(twin, undefined, context.now());
   });
   return "adopted";
 }
