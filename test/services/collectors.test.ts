@@ -294,6 +294,30 @@ test("a collector that the twin has no room for fails, and goes in once there is
   expect((await settled(fleet)).state).toBe("compliant");
 });
 
+test("a plan refuses a collector that fits the twin only without the apps that come with it", async () => {
+  const { fleet } = await oneDevice();
+  const providers = Array.from({ length: 64 }, (_, index) => `${DM.slice(0, -2)}${index + 10}`);
+  const collectors = Object.fromEntries([..."abcde"].map((name) => [name, { providers }]));
+  const apps = Array.from({ length: 100 }, (_, index) => ({
+    pkgFamilyName: `Acme.App${index}_4bknhkcr18t04`,
+    version: "not installed",
+  }));
+  const profiles = [
+    { name: "tracing", collectors },
+    { name: "cleanup", apps },
+  ];
+  const refused = async (planned) =>
+    (await fleet.plan(planned)).lines.filter(({ action }) => action === "refuse").map(({ key }) => key);
+
+  expect(await refused(profiles.slice(0, 1))).toEqual([]);
+  const foretold = await refused(profiles);
+  expect(foretold).toContain("e");
+
+  await fleet.apply(...profiles);
+  const { items } = await settled(fleet);
+  expect(items.filter(({ state }) => state === "failed").map(({ key }) => key)).toEqual(foretold);
+});
+
 describe("an entry that someone else wrote", () => {
   test("is followed, never changed, and conflicts only with a profile that disagrees", async () => {
     const { fleet } = await oneDevice();

@@ -62,9 +62,10 @@ export async function dryRunPage({ store, packages, now }: DryRunPorts, id: stri
         before: await reader.policies(record),
         after: await reader.policies(record, matched),
       };
+      const apps = previewApps(record, wishes, packages.endpoint, now());
       const effects = [
-        ...previewApps(record, wishes, packages.endpoint, now()),
-        ...previewCollectors(record, collectors),
+        ...apps.effects,
+        ...previewCollectors({ ...record, twin: apps.twin }, collectors),
         ...previewSettings(record, dmClient, now()),
         ...policyDomains.preview(record, policies),
       ];

@@ -1,23 +1,36 @@
-import type { DeviceRecord, Item, PlanLine } from "@muster/model";
+import {
+  type DeviceRecord,
+  type Item,
+  isJsonObject,
+  type JsonObject,
+  type PlanLine,
+  setKey,
+  type TwinMirror,
+} from "@muster/model";
 import { decideApps, type Survey, surveyApps } from "./decide.ts";
 import { NOT_INSTALLED, QUERY } from "./entry.ts";
 import { downgradedFrom } from "./file-checks.ts";
 import { defaultRetryPolicy } from "./policy.ts";
+import { CREDENTIAL_BYTES } from "./refusals.ts";
 import type { Wishes } from "./resolve.ts";
+import type { AppsWrite } from "./write.ts";
 
 export type Effect = Omit<PlanLine, "devices" | "examples">;
 
-/** What new wishes would do to one device. Their files count as present, since `apply` uploads them. */
+/**
+ * What new wishes would do to one device, and its twin afterwards, in which collectors get the room that is left.
+ * Their files count as present, since `apply` uploads them.
+ */
 export function previewApps(
   device: DeviceRecord,
   wishes: { before: Wishes; after: Wishes },
   endpoint: string,
   now: number,
-): Effect[] {
-  if (device.channel === "mdm") return [];
+): { effects: Effect[]; twin: TwinMirror } {
+  if (device.channel === "mdm") return { effects: [], twin: device.twin };
 
   const survey = surveyApps(device, wishes.after, endpoint);
-  const { items, ledger } = decideApps(survey, {
+  const { items, ledger, write } = decideApps(survey, {
     files: () => undefined,
     policy: defaultRetryPolicy,
     now,
@@ -51,7 +64,21 @@ export function previewApps(
       }),
     );
 
-  return [...effects, ...released, ...inventoryEffect(wishes.before.inventory, wishes.after.inventory)];
+  return {
+    effects: [...effects, ...released, ...inventoryEffect(wishes.before.inventory, wishes.after.inventory)],
+    twin: write ? withWrite(device.twin, write) : device.twin,
+  };
+}
+
+function withWrite(twin: TwinMirror, { keys, credential }: AppsWrite): TwinMirror {
+  const apps: JsonObject = { ...(isJsonObject(twin.apps) ? twin.apps : {}) };
+  for (const { key, value } of keys) {
+    if (value === null) delete apps[key];
+    else setKey(apps, key, value);
+  }
+
+  if (!credential || twin.storage?.kind === "set") return { ...twin, apps };
+  return { ...twin, apps, storage: { kind: "set", fingerprint: "", size: CREDENTIAL_BYTES } };
 }
 
 function effectOn(item: Item, before: Item | undefined, held: boolean, survey: Survey): Effect | undefined {

@@ -10,7 +10,7 @@ import { findObserved, installedVersion, type Report } from "./report.ts";
 import { verdictOn } from "./verdict.ts";
 
 // Room for a credential that has not been made yet. Azure's longest form is about 500 bytes.
-const CREDENTIAL_BYTES = 700;
+export const CREDENTIAL_BYTES = 700;
 
 export interface Surroundings {
   twin: TwinMirror;
