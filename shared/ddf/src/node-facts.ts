@@ -15,6 +15,11 @@ const CONFLICTS: Record<ConflictRule, string | undefined> = {
 
 const REBOOTS = { None: undefined, Automatic: "Windows restarts by itself", ServerInitiated: "needed" };
 
+function editionName(id: number): string {
+  const { edition } = editionFacts(String(id));
+  return edition && edition !== String(id) ? edition : `product 0x${id.toString(16).toUpperCase()}`;
+}
+
 function dependencyRows({ dependencies }: NodeInfo): [string, string][] {
   return dependencies.map(({ dependencies: needs, changedAllowed }) => {
     const conditions = needs.map(({ type, uri, allowed }) => {
@@ -30,7 +35,7 @@ function dependencyRows({ dependencies }: NodeInfo): [string, string][] {
 export function nodeFacts(node: NodeInfo): [name: string, text: string][] {
   const { allowed, applicability, groupPolicy, admx, deprecated, naming, delimiter } = node;
   const choices = allowed && "choices" in allowed ? allowed.choices : [];
-  const editions = new Set(applicability.editions?.map((id) => editionFacts(String(id)).edition));
+  const editions = new Set(applicability.editions?.map(editionName));
 
   const facts: [string, string | undefined][] = [
     ["Format", node.format],

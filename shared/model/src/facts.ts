@@ -134,6 +134,8 @@ const EDITIONS: Record<string, number[]> = {
   "IoT Enterprise": [0xbc],
   "IoT Enterprise LTSC": [0xbf, 0xcd, 0xcf],
   SE: [0xca, 0xcb],
+  // The SDK's PRODUCT_WNC. Nearly every node lists it.
+  WNC: [0xd2],
 };
 
 /** The edition facts for a product id as a device gives it, in decimal. */
