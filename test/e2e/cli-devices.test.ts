@@ -78,6 +78,22 @@ test("a twin is patched from a UTF-16 file, unless the etag is stale or the patc
 
   writeFileSync(path, '{"desired": {}}');
   expect((await patch()).json.error.message).toContain(`${path}: unknown key "desired"`);
+
+  writeFileSync(path, '{"tags": {\r\n"a": "b",\r\n}}');
+  expect((await patch()).json.error.message).toBe(
+    `${path}:3: not valid JSON: remove the comma before this }`,
+  );
+});
+
+test.each([
+  ["swordfish\r\n", false],
+  ["swordfish \r\n", true],
+  ["swordfish\r\n\r\n", true],
+])("a secret saved as %j is stored; a warning of white space: %s", async (text, warns) => {
+  const path = join(temporaryFolder(), "password.txt");
+  writeFileSync(path, text);
+  const { code, stderr } = await run("secrets", "set", "shop", "--file", path);
+  expect([code, stderr.includes("white space")]).toEqual([0, warns]);
 });
 
 test("a command to an offline device is a pending job, listed newest first", async () => {

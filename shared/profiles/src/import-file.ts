@@ -32,7 +32,7 @@ export async function readImportFile(path: string): Promise<ImportFile> {
   if (file) return file;
 
   if (text.trim() === "") throw new InputError("the file is empty");
-  if (/^\s*[{[]/.test(text)) checkJsonSyntax(text);
+  if (/^\s*[{[]/.test(text) || /\.json$/i.test(path)) checkJsonSyntax(text);
   throw new InputError("it is not a SyncML profile, an ADMX template or an Intune export");
 }
 

@@ -8,4 +8,4 @@ export { FileLimits } from "./limits.ts";
 export { type LoadedProfiles, type LoadOptions, loadProfiles } from "./load.ts";
 export type { FileProblem } from "./problems.ts";
 export type { CheckedFile, ListedSetting } from "./report.ts";
-export { decodeText, readTextFile } from "./text.ts";
+export { decodeText, readJsonFile, readTextFile } from "./text.ts";

@@ -39,6 +39,7 @@ function explain(cause: string, text: string, offset: number): string {
   const [before, rest] = [text.slice(0, offset).trimEnd(), text.slice(offset)];
   if (rest.trim() === "") return "the text ends too soon";
   if (cause.includes("escape")) return "a backslash in a string is written twice";
+  if (rest.startsWith("```")) return "remove the ``` lines";
   if (/^\/[/*]/.test(rest)) return "comments are not allowed";
   if (/^[\]}]/.test(rest) && before.endsWith(",")) return `remove the comma before this ${rest[0]}`;
   return cause.replace(/( in JSON)? at position .*|, (\.\.\.)?".*/s, "");

@@ -172,6 +172,16 @@ describe("import", () => {
     expect(errors).toMatchObject([{ file: "p.yaml", line: 3, message: expect.stringContaining(cause) }]);
   });
 
+  test.each([
+    [`// From Intune\n${omaExport(HOURS, "6")}`, "comments are not allowed"],
+    [`\`\`\`json\n${omaExport(HOURS, "6")}\n\`\`\``, "remove the ``` lines"],
+  ])("an export with something before its JSON is refused with the cause (%#)", async (text, cause) => {
+    const { errors } = await load({ "a.json": text, "p.yaml": profile("import: [a.json]") });
+    expect(errors.find(({ file }) => file === "p.yaml").message).toContain(
+      `line 1: not valid JSON: ${cause}`,
+    );
+  });
+
   test("a file that no profile names can be validated, and not applied", async () => {
     const files = {
       "a.json": omaExport(HOURS, "6"),

@@ -1,13 +1,23 @@
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { readAtMost } from "@muster/model";
+import { checkJsonSyntax } from "./json-syntax.ts";
 import { FileLimits } from "./limits.ts";
 import { causeOf, InputError } from "./problems.ts";
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark. Lines end in "\n" in the result. */
-export async function readTextFile(path: string): Promise<string> {
+export const readTextFile = (path: string): Promise<string> => readAs(path, (text) => text);
+
+export function readJsonFile(path: string): Promise<unknown> {
+  return readAs(path, (text) => {
+    checkJsonSyntax(text);
+    return JSON.parse(text);
+  });
+}
+
+async function readAs<T>(path: string, parse: (text: string) => T): Promise<T> {
   try {
-    return decodeText(await readSmallFile(path));
+    return parse(decodeText(await readSmallFile(path)));
   } catch (error) {
     const line = error instanceof InputError && error.line ? `:${error.line}` : "";
     throw new Error(`${path}${line}: ${causeOf(error)}`, { cause: error });

@@ -5,7 +5,7 @@ import { decodeText } from "@muster/profiles";
 import type { ClientOptions } from "../commands/define.ts";
 import { connect } from "../connect.ts";
 import { namingFile } from "../file-errors.ts";
-import { printResult, UsageError } from "../output.ts";
+import { note, printResult, UsageError } from "../output.ts";
 import { safe } from "../terminal.ts";
 
 /** Room for UTF-16, a byte-order mark and a line end. */
@@ -19,6 +19,12 @@ export async function setSecret(name: string, options: ClientOptions & { file?: 
   const value = await namingFile(file ?? "stdin", () =>
     readValue(file === undefined ? process.stdin : createReadStream(file)),
   );
+  // It may be meant, and no one can read the secret back to find out.
+  if (value !== value.trim())
+    note(
+      `${safe(file ?? "stdin")}: warning: the value starts or ends with white space, which is kept`,
+      "yellow",
+    );
   await (await connect(options)).setSecret(name, value);
   printResult(options, { name, stored: true }, () => [`Stored the secret ${safe(name)}.`]);
 }

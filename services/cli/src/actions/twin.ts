@@ -6,20 +6,9 @@ import { safeJson } from "../terminal.ts";
 
 const PATCH_FORM = 'a patch looks like {"tags": {…}, "properties": {"desired": {…}}}';
 
-function parseJson(path: string, text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    const cause = error instanceof Error ? error.message : String(error);
-    const [, position] = /at position (\d+)/.exec(cause) ?? [];
-    const line = position === undefined ? "" : `:${text.slice(0, Number(position)).split("\n").length}`;
-    throw new Error(`${path}${line}: not valid JSON: ${cause}`);
-  }
-}
-
 async function readPatch(path: string): Promise<JsonObject> {
-  const { readTextFile } = await import("@muster/profiles");
-  const patch = parseJson(path, await readTextFile(path));
+  const { readJsonFile } = await import("@muster/profiles");
+  const patch = await readJsonFile(path);
   if (!isJsonObject(patch)) throw new Error(`${path}: ${PATCH_FORM}`);
 
   // IoT Hub's rules ignore other keys, so a misplaced "desired" would look like a success.
