@@ -42,6 +42,9 @@ test("a bad revision halts in its first stage, reaches no other device, and is r
       stages: [{ devices: 10, compliant: 6, failed: 4 }, { devices: 40 }, { devices: 50 }],
     });
 
+  const found = await operator("devices", "--failed-in", "kiosks", "--json");
+  expect(found.json.items.map(({ id }) => id)).toEqual(failing.toSorted());
+
   const page = await openDashboard(server, { path: "/" });
   const main = () => expect.poll(() => page.getByRole("main").textContent(), SOON);
   await main().toContain("Revision 2 of kiosks is halted");

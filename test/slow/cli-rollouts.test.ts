@@ -39,6 +39,7 @@ test("a wait ends at an approval and at a pause, and follows the rest after the 
 
   expect(await wait(path)).toBe("0 converged");
   await rig.have("2222");
+  expect((await rig.fleet.client.audit({ action: "apply" })).items).toHaveLength(4);
   expect((await run("history", "p", "--diff")).stdout).toMatch(
     /revision 1 → revision 2\n.*\+ rollout stages {2}\[1\].*- 1\.0\.0\.0.*\+ 2\.0\.0\.0/s,
   );

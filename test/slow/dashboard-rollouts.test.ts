@@ -132,6 +132,7 @@ test("a halt leads to its devices and their jobs, and is never resumed unawares"
   await page.keyboard.press("Escape");
 
   await link(page, "Failed devices").click();
+  await button(page, "Remove the filter Failed in the rollout of p").waitFor();
   await textOf(page.locator("tbody td:first-child")).toBe(rig.ids[0]);
   await page.goto("/jobs?state=failed");
   await link(page, "App").click();

@@ -31,8 +31,8 @@ export async function waitForApply(
     return { outcome: outcome === "running" ? "timedOut" : outcome, profiles: [], failures, rollouts };
   }
 
-  // Devices that joined late are planned under a later revision. An apply of nothing gives its number.
-  const { revision } = namesOf("completed").length > 0 ? await client.apply({ profiles: [] }) : applied;
+  // Devices that joined late are planned under a later revision.
+  const { revision } = namesOf("completed").length > 0 ? await client.revision("latest") : applied;
   const released = applied.profiles.filter(({ name }) => !namesOf("approval").includes(name));
   const wait = await waitForProfiles(
     client,

@@ -56,6 +56,8 @@ export type DeviceFilter = {
   q?: string;
   /** The id of a group of failures. */
   cause?: string;
+  /** A profile whose rollout counts the device as failed. */
+  failedIn?: string;
 };
 
 export type JobFilter = { device?: string; state?: Status["state"] };
@@ -161,7 +163,7 @@ export function createClient(options: ClientOptions) {
       }),
 
     apply: (body: ApplyRequest) => read(ApplyResult, "POST", "apply", { body }),
-    revision: (revision: number) => read(Revision, "GET", route`revisions/${revision}`),
+    revision: (revision: number | "latest") => read(Revision, "GET", route`revisions/${revision}`),
     profiles: (query: PageRequest = {}) => read(pageOf(ProfileStatus), "GET", "profiles", { query }),
     profile: (name: string) => read(ProfileDetail, "GET", route`profiles/${name}`),
     removeProfile: (name: string) => read(ApplyResult, "DELETE", route`profiles/${name}`),

@@ -57,7 +57,9 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
   const authority = ended ? [] : certificates.slice(-1).map(({ authority: id }) => Term.authority(id));
   const hardware = hwDevId && !ended ? [Term.hardware(hwDevId)] : [];
   const admissions = ended ? [] : (record.plan.admissions?.filter(({ away }) => !away) ?? []);
-  const standings = admissions.map((each) => Term.standing(each, standingOf(record, each)));
+  const judged = admissions.map((admission) => ({ admission, standing: standingOf(record, admission) }));
+  const standings = judged.map(({ admission, standing }) => Term.standing(admission, standing));
+  const failing = judged.filter(({ standing }) => standing === "failed");
   // The gate looks for pending MDM devices that have fallen silent.
   const atWork = record.mdm ? standings.filter((standing) => standing.endsWith(":pending")) : [];
   const causes = causesOf(record).map(({ id }) => Term.cause(id));
@@ -70,6 +72,7 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
       ...tagTerms(record.twin.tags),
       ...hardware,
       ...atWork,
+      ...failing.map(({ admission }) => Term.failedIn(admission.profile)),
       ...(causes.length > 0 ? [Term.troubled, ...causes] : []),
       ...searchTerms(record),
     ],

@@ -22,7 +22,7 @@ function tagTerm(filter: string): string {
 
 /** The most selective first, as far as that can be guessed. */
 function termsOf(
-  { state, channel, profile, cause, q = "", tag = [] }: DeviceFilter,
+  { state, channel, profile, cause, failedIn, q = "", tag = [] }: DeviceFilter,
   grams: string[],
 ): string[] {
   const states = state ? [Term.state(state)] : [];
@@ -32,6 +32,7 @@ function termsOf(
   const terms = state === "compliant" ? [...groups, ...states] : [...states, ...groups];
   if (channel === "mdm") terms.unshift(Term.channel(channel));
   if (cause) terms.unshift(Term.cause(cause));
+  if (failedIn) terms.unshift(Term.failedIn(failedIn));
 
   // A word may be in every id of a fleet, and a number is in few.
   if (/\d/.test(q)) terms.unshift(...grams);

@@ -1,7 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { digest, type Manifest, type Profile, type ProfileChange } from "@muster/model";
+import { digest, type Manifest, type Profile, type ProfileChange, type Rollout } from "@muster/model";
 import { ConflictError, type Store } from "@muster/ports";
-import { type Change, type Edit, hashesOf, rolloutNamed, start, take } from "@muster/rollouts";
+import {
+  type Change,
+  type Edit,
+  hashesOf,
+  RolloutRefused,
+  rolloutNamed,
+  start,
+  take,
+} from "@muster/rollouts";
 import { manifests, revisions } from "./collections.ts";
 import { listHistory } from "./history.ts";
 
@@ -87,8 +95,22 @@ async function revisionOf(
   { name, rollout }: Profile,
   hash: string,
 ): Promise<Edit> {
-  const [last] = rolloutNamed(manifest, name) ? [] : await listHistory(store, manifest, name, { limit: 1 });
+  const latest = rolloutNamed(manifest, name);
+  if (latest && !rollout) await refuseHalted(store, latest, hash);
+
+  const [last] = latest ? [] : await listHistory(store, manifest, name, { limit: 1 });
   return { profile: name, hash, policy: rollout, lastRevision: last?.revision };
+}
+
+/** Losing one key, as in a merge, must not give the whole fleet what has just failed. */
+async function refuseHalted(store: Store, latest: Rollout, unstaged: string): Promise<void> {
+  const { profile, revision, state, hash } = latest;
+  const halted = state === "halted" && hash !== undefined ? await store.get(revisions, hash) : undefined;
+  if (!halted || digest({ ...halted.value, rollout: undefined }) !== unstaged) return;
+
+  throw new RolloutRefused(
+    `${profile}: revision ${revision} is halted, and without \`rollout\` the same content would go to every device at once; correct it, or resume and promote the rollout`,
+  );
 }
 
 async function removalOf(store: Store, name: string, hash: string): Promise<Edit> {

@@ -6,7 +6,14 @@ import {
   type Profile,
   type Target,
 } from "@muster/model";
-import { assign, effectOn, hashesOf, isUnderWay, type RevisionTest } from "@muster/rollouts";
+import {
+  assign,
+  effectBesideItems,
+  effectOn,
+  hashesOf,
+  isUnderWay,
+  type RevisionTest,
+} from "@muster/rollouts";
 import type { ProfileReader } from "./profile-reader.ts";
 import { Term, tagTerms } from "./terms.ts";
 
@@ -41,13 +48,20 @@ export function matcherOf(profiles: Revision[]): Matcher {
   };
 }
 
+interface Prepared {
+  test: TargetTest;
+  effects: Record<Channel, string | undefined>;
+  besideItems: string | undefined;
+}
+
 // A profile may be megabytes, and the readers keep one object for each revision.
-const prepared = new WeakMap<Profile, { test: TargetTest; effects: Record<Channel, string | undefined> }>();
+const prepared = new WeakMap<Profile, Prepared>();
 
 function prepare(profile: Profile) {
   const known = prepared.get(profile) ?? {
     test: testOf(profile.target),
     effects: { twin: effectOn("twin", profile), mdm: effectOn("mdm", profile) },
+    besideItems: effectBesideItems(profile),
   };
   prepared.set(profile, known);
   return known;
@@ -60,7 +74,8 @@ export function testerOf(revisions: Revision[]): (record: DeviceRecord) => Revis
     const terms = tagTerms(record.twin.tags);
     return (hash) => {
       const revision = record.mdm?.enrollment.ended ? undefined : byHash.get(hash);
-      return revision?.test(record, terms) ? { effect: revision.effects[record.channel] } : undefined;
+      if (!revision?.test(record, terms)) return undefined;
+      return { effect: revision.effects[record.channel], besideItems: revision.besideItems };
     };
   };
 }

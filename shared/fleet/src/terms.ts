@@ -23,6 +23,8 @@ export const Term = {
   profileState: (name: string, state: DeviceState) => `profile:${name}:${state}`,
   standing: ({ profile, revision, stage }: Omit<Admission, "at">, standing: Standing) =>
     `rollout:${profile}:${revision}:${stage}:${standing}`,
+  /** Devices whose standing in a rollout of this profile is `failed`. */
+  failedIn: (profile: string) => `failedIn:${profile}`,
   /** Devices with an item that has failed or is in conflict. */
   troubled: "troubled",
   cause: (id: string) => `cause:${id}`,

@@ -28,6 +28,9 @@ export const DeviceFilter = z.object({
     .regex(/^[0-9a-f]{24}$/, "a cause is the id of a group of failures: 24 hex digits")
     .optional()
     .describe("The id of a group of failures."),
+  failedIn: ProfileName.optional().describe(
+    "A profile. Its rollout has reached the device and counts it as failed, though it may still be trying.",
+  ),
 });
 export type DeviceFilter = z.infer<typeof DeviceFilter>;
 

@@ -18,6 +18,8 @@ export const Admission = z.object({
   at: Instant,
   /** The `want` of the first items that this changed. Some name no profile, such as a setting being undone. */
   changed: z.array(z.string()).optional(),
+  /** Taking it changed nothing on the device, as when another profile overrides the change. */
+  idle: z.boolean().optional(),
   /** No revision targets the device any more. It is not counted, and gets this revision again if it returns. */
   away: z.literal(true).optional(),
 });

@@ -4,7 +4,9 @@ import { isInLastStage, rankOf } from "./stages.ts";
 type Device = Pick<DeviceRecord, "id" | "createdAt" | "plan">;
 
 /** What a revision asks of the device in hand. Undefined when it does not target the device. */
-export type RevisionTest = (hash: string) => { effect: string | undefined } | undefined;
+export type RevisionTest = (
+  hash: string,
+) => { effect: string | undefined; besideItems: string | undefined } | undefined;
 
 /** `untouched`: the change makes no difference to the device, so it is in no stage and proves nothing. */
 export type Reach = "untouched" | "waiting" | "reached";
@@ -45,13 +47,18 @@ export function reachOf(device: Device, rollout: Rollout, test: RevisionTest): R
 /** The revision that a device is to have while a rollout is under way. */
 export function assign(device: Device, rollout: Rollout, test: RevisionTest, now: number): Assignment {
   const ifTargeted = (hash: string | undefined) => (hash !== undefined && test(hash) ? hash : undefined);
+  const held = heldBy(device, rollout, test);
 
   if (reachOf(device, rollout, test) === "waiting" && isTaken(device, rollout)) {
-    const { profile, revision, stages, hash } = rollout;
-    return { hash: ifTargeted(hash), admission: { profile, revision, stage: stages.length, at: now } };
+    const { profile, revision, stages, hash, base } = rollout;
+    const admission: Admission = { profile, revision, stage: stages.length, at: now };
+
+    // In these cases the device has something new, whatever its items say.
+    const besideItems = (of: string | undefined) => (of === undefined ? undefined : test(of)?.besideItems);
+    const tells = (held && !held.admission.idle) || besideItems(base?.hash) !== besideItems(hash);
+    return { hash: ifTargeted(hash), admission: tells ? { ...admission, idle: false } : admission };
   }
 
-  const held = heldBy(device, rollout, test);
   return { hash: ifTargeted((held?.given ?? rollout.base)?.hash), admission: held?.admission };
 }
 

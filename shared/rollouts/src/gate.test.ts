@@ -63,6 +63,16 @@ describe("a stage", () => {
     expect(phaseAfter(rollout(), counts(stage), now)).toEqual(phase);
   });
 
+  test("of one device that it does not apply to passes only after 60 stand-ins, or when none is left", () => {
+    const after = (draws, devices) => {
+      const stages = [{ openedAt: 0, filledAt: 0, size: 1, draws }];
+      return phaseAfter(rollout({}, [], { stages, devices }), counts({ notApplicable: draws + 1 }));
+    };
+    expect(after(59, 1000)).toEqual({ name: "counting", standIns: "any" });
+    expect(after(60, 1000)).toEqual({ name: "counting" });
+    expect(after(4, 5)).toEqual({ name: "counting" });
+  });
+
   test("that falls short during its soak starts the soak again", () => {
     const soaking = rollout({ soakSeconds: 60 }, [10], { phase: { name: "soaking", until: 100 } });
     const fallen = watch(soaking, counts({ compliant: 8, failed: 2 }), 200).rollout;

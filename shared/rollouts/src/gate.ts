@@ -18,8 +18,8 @@ const DEFAULT_PROMOTE_AT = 90;
 const DEFAULT_PATIENCE_SECONDS = 8 * 3600;
 const MAX_STAND_INS = 20;
 
-/** After this many draws of devices that the revision does not apply to, the stage passes. */
-const MAX_DRAWS = 3;
+/** A stage passes unproven once this many stand-ins have been drawn, and the revision applies to none. */
+const MAX_DRAWN = 60;
 
 export const patienceOf = ({ policy }: Rollout): number =>
   (policy?.patienceSeconds ?? DEFAULT_PATIENCE_SECONDS) * 1000;
@@ -68,8 +68,10 @@ export function afterCensus(rollout: Rollout, census: Census, now: number): Step
 /** The last stage takes every rank, which spares it a second count. */
 const opensLastStage = (rollout: Rollout): boolean => rollout.stages.length + 1 === sharesOf(rollout).length;
 
+const drawSizeOf = ({ stages }: Rollout): number => Math.min(MAX_STAND_INS, stages.at(-1)?.size ?? 1);
+
 function withStandIns(rollout: Rollout, { lowest, startedAt: countedAt }: Census): Step {
-  const takes = lowest.slice(0, Math.min(MAX_STAND_INS, rollout.stages.at(-1)?.size ?? 1));
+  const takes = lowest.slice(0, drawSizeOf(rollout));
   const phase: RolloutPhase = takes.length > 0 ? { name: "filling", takes, countedAt } : { name: "watching" };
   return { rollout: { ...rollout, phase } };
 }
@@ -114,7 +116,10 @@ function verdictOn(rollout: Rollout, counts: StageCounts[], now: number): "passe
 
   if (isInLastStage(rollout))
     return offline === 0 || counts.some((stage) => stage.compliant > 0) ? "passed" : "short";
-  return offline === 0 && (rollout.stages.at(-1)?.draws ?? 0) >= MAX_DRAWS ? "passed" : "unproven";
+
+  const drawn = (rollout.stages.at(-1)?.draws ?? 0) * drawSizeOf(rollout);
+  const noneLeft = drawn > 0 && sum(counts.map(membersOf)) >= rollout.devices;
+  return offline === 0 && (noneLeft || drawn >= MAX_DRAWN) ? "passed" : "unproven";
 }
 
 // Only a device that is online stands in for an offline one. Otherwise a fleet that is switched off would

@@ -2,7 +2,7 @@
 // makes of the manifest.
 export { assign, type RevisionTest, reachOf } from "./assign.ts";
 export { countIn, newCensus } from "./census.ts";
-export { effectOn } from "./effect.ts";
+export { effectBesideItems, effectOn } from "./effect.ts";
 export { afterCensus, afterFilling, haltOf, needsRollCall, patienceOf, watch } from "./gate.ts";
 export { latestHistory } from "./history.ts";
 export { type Change, hashesOf, isUnderWay, rolloutNamed, rolloutsOf, type Step, take } from "./ledger.ts";

@@ -1,4 +1,4 @@
-import type { Admission, DeviceRecord, Item, Standing } from "@muster/model";
+import { type Admission, type DeviceRecord, type Item, type Standing, sameJson } from "@muster/model";
 
 const MAX_CHANGED = 100;
 
@@ -14,16 +14,23 @@ export function noteChanges(admission: Admission, before: DeviceRecord, after: I
   // The profile's own items are found by its name, so they are the ones to leave off a full list.
   const isOwn = ({ profiles }: Item) => profiles.includes(admission.profile);
   const ordered = [...fresh.filter((item) => !isOwn(item)), ...fresh.filter(isOwn)];
-  return { ...admission, changed: ordered.slice(0, MAX_CHANGED).map(({ want }) => want) };
+  const changed = ordered.slice(0, MAX_CHANGED).map(({ want }) => want);
+  return { ...admission, changed, idle: admission.idle ?? isOverridden(admission, before, after) };
 }
 
-export function standingOf(record: DeviceRecord, { profile, at, changed = [] }: Admission): Standing {
+function isOverridden({ profile }: Admission, { plan, items }: DeviceRecord, after: Item[]): boolean {
+  const asked = (list: Item[]) => list.map(({ want, profiles }) => `${want} ${profiles}`).sort();
+  return plan.profiles.some(({ name }) => name !== profile) && sameJson(asked(items), asked(after));
+}
+
+export function standingOf(record: DeviceRecord, { profile, at, changed = [], idle }: Admission): Standing {
   const wants = new Set(changed);
   const items = record.items.filter(({ profiles, want }) => profiles.includes(profile) || wants.has(want));
   if (items.some((item) => hasFailed(record, item))) return "failed";
 
   const busy = items.some(({ state }) => state === "pending" || state === "waiting");
   if (busy || record.work.plan !== undefined) return isHeardSince(record, at) ? "pending" : "offline";
+  if (idle) return "notApplicable";
 
   // Items that were in order before say nothing about the change.
   const listed = wants.size > 0 && wants.size < MAX_CHANGED;
@@ -47,7 +54,7 @@ function hasFailed({ apps, collectors, mdm }: DeviceRecord, { state, key, want }
       (track) =>
         track.want === want &&
         track.lastFailure !== undefined &&
-        (track.phase.name === "backoff" || track.attempts > 1),
+        track.attempts > (["backoff", "due"].includes(track.phase.name) ? 0 : 1),
     );
   }
 

@@ -16,7 +16,10 @@ import { PageQuery, pageFrom, positionOf } from "../paging.ts";
 import { ApiError } from "../problems.ts";
 import { route } from "../route.ts";
 
-const REFUSED = { 422: "A profile fails a check. Nothing was changed." };
+const REFUSED = {
+  409: "A profile's present rollout rules the change out. Nothing was changed.",
+  422: "A profile fails a check. Nothing was changed.",
+};
 const NO_SUCH_PROFILE = { 404: "There is no such profile." };
 
 const editOf = ({ profiles, prune }: ApplyRequest): ManifestEdit => ({
@@ -52,13 +55,15 @@ export const profileRoutes = [
     id: "getRevision",
     method: "GET",
     path: "/v1/revisions/{revision}",
-    summary: "Ask whether an apply has reached every device's record, or those of its first stage",
+    summary:
+      "Ask whether an apply has reached every device's record, or those of its first stage; `latest` is the newest",
     role: "viewer",
     response: Revision,
     errors: { 404: "No apply has had this revision." },
     async handle({ store }, { param }) {
       const { manifest } = await readManifest(store);
-      const revision = /^\d{1,15}$/.test(param("revision")) ? Number(param("revision")) : Infinity;
+      const named = param("revision") === "latest" ? String(manifest.revision) : param("revision");
+      const revision = /^\d{1,15}$/.test(named) ? Number(named) : Infinity;
       if (revision > manifest.revision)
         throw new ApiError(404, `the latest revision is ${manifest.revision}`);
 

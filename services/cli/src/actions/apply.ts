@@ -25,7 +25,7 @@ const FAILURES = {
   ],
   halted: [
     "a rollout halted",
-    "go on with `muster rollout resume`, or undo it with `muster rollout rollback`",
+    "see `muster devices --failed-in PROFILE`; go on with `muster rollout resume`, or undo it with `muster rollout rollback`",
   ],
   rolledBack: ["a rollout was rolled back", "see `muster history` and `muster events --type job.failed`"],
   superseded: ["a newer revision superseded a rollout", "see `muster history`"],

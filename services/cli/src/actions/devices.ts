@@ -15,8 +15,8 @@ type ListFlags = ListOptions & Omit<DeviceFilter, "tag" | "q"> & Tagged & { sear
 
 export async function list(options: ListFlags): Promise<void> {
   const client = await connect(options);
-  const { state, channel, profile, cause, search, csv } = options;
-  const filter = { state, channel, profile, cause, q: search, tag: tagFilters(options.tag) };
+  const { state, channel, profile, cause, failedIn, search, csv } = options;
+  const filter = { state, channel, profile, cause, failedIn, q: search, tag: tagFilters(options.tag) };
   if (csv !== undefined) return exportDevices(client, filter, csv, options);
 
   const page = await collect((paging) => client.devices({ ...filter, ...paging }), options);

@@ -39,6 +39,7 @@ export function registerDeviceCommands(program: Command): void {
     .option("--tag <key=value>", "only devices with this tag; repeat to narrow", tagValues)
     .option("--search <text>", "only devices with this in their id or name, in any letter case")
     .option("--cause <id>", "only devices that fail for this cause; see `muster failures`")
+    .option("--failed-in <profile>", "only devices that this profile's rollout counts as failed")
     .addOption(new Option("--csv <file>", "save them all as a spreadsheet").conflicts(["limit", "cursor"]));
   withPaging(list).action(async (options) => (await actions()).list(options));
 

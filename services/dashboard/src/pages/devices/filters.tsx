@@ -19,6 +19,7 @@ export function useDeviceFilter() {
     channel: one("channel"),
     profile: one("profile"),
     cause: one("cause"),
+    failedIn: one("failedIn"),
     tag: [...new Set(searchParams.getAll("tag"))],
   };
   return { filter, isSet: Object.values(filter).some((value) => value.length > 0), typed: one("q") };
@@ -87,6 +88,12 @@ export function Filters() {
       )}
       <div className="row all-applied">
         {filter.cause && <AppliedCause id={filter.cause} />}
+        {filter.failedIn && (
+          <Applied
+            text={`Failed in the rollout of ${filter.failedIn}`}
+            remove={() => setParams({ failedIn: undefined })}
+          />
+        )}
         {filter.tag.map((tag) => (
           <Applied
             key={tag}

@@ -9,35 +9,21 @@ import { Content, Diff } from "./diff.tsx";
 import { isInForce, isUnderWay, rulesOf, standingOf } from "./rollout-words.ts";
 import { Stages } from "./stages.tsx";
 
-const TROUBLES = {
-  failed: "Failed devices",
-  conflict: "Devices in conflict",
-  pending: "Devices still trying",
-};
-
-const useStatus = (profile: string) => useApi<ProfileStatus>(path`/v1/profiles/${profile}`);
-
-/** A stage counts a failure at once, but the device stays pending for as long as it is retried. */
-function FailingLink({ profile }: { profile: string }) {
-  const states = useStatus(profile).data?.states;
-  return (["failed", "conflict", "pending"] as const)
-    .filter((state) => states?.[state])
-    .map((state) => (
-      <Link key={state} className="button small" to={devicesUrl({ profile, state })}>
-        {TROUBLES[state]}
-      </Link>
-    ));
-}
-
 function Standing({ rollout }: { rollout: RolloutView }) {
   const { profile, state, waitingFor, until, stages } = rollout;
-  const failing = isUnderWay(rollout) && isInForce(rollout) && stages.some(({ failed }) => failed > 0);
+  const failing = isUnderWay(rollout) && stages.some(({ failed }) => failed > 0);
   const { title, text } = standingOf(rollout);
   return (
     <Notice
       tone={waitingFor === "approval" ? "warn" : toneOf(state)}
       title={title}
-      actions={failing && <FailingLink profile={profile} />}
+      actions={
+        failing && (
+          <Link className="button small" to={devicesUrl({ failedIn: profile })}>
+            Failed devices
+          </Link>
+        )
+      }
     >
       {until ? (
         <>
@@ -51,7 +37,7 @@ function Standing({ rollout }: { rollout: RolloutView }) {
 }
 
 function Devices({ profile }: { profile: string }) {
-  const status = useStatus(profile);
+  const status = useApi<ProfileStatus>(path`/v1/profiles/${profile}`);
   return (
     <Card title="Devices" description="Judged by this profile's items alone.">
       <Loaded result={status}>
