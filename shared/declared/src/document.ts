@@ -44,7 +44,7 @@ const SCENARIOS: { name: string; kind: Kind; form: "CSP" | "DSC"; unconfirmed?: 
   { name: "MSFTWiredNetwork", kind: "configuration", form: "CSP" },
 ];
 
-const LIMITS = { maxBytes: DeclaredLimits.documentBytes, maxDepth: 32, maxElements: 20_000 };
+export const DOCUMENT_LIMITS = { maxBytes: DeclaredLimits.documentBytes, maxDepth: 32, maxElements: 20_000 };
 const GUID = /^[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}$/;
 const CSP_NAME = /^\.\/(?:(Device|User)\/)?(Vendor\/[^/].*?)\/?$/i;
 const MARKUP = /<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>|<[^/!?]|\n/gs;
@@ -73,7 +73,7 @@ interface Findings {
 export function readDocument(text: string): ReadDocument {
   let root: XmlElement;
   try {
-    root = parseXml(text, LIMITS);
+    root = parseXml(text, DOCUMENT_LIMITS);
   } catch (error) {
     if (!(error instanceof XmlError)) throw error;
     return { settings: [], problems: [{ severity: "error", line: error.line, message: error.cause }] };
@@ -104,8 +104,8 @@ export function readDocument(text: string): ReadDocument {
     attributes: { ...attributes, ...Object.fromEntries(others) },
     children: parts.map((part) => ({ ...part, children: children(part) })),
   });
-  if (Buffer.byteLength(stored) > LIMITS.maxBytes)
-    findings.error(root, `once escaped, the document is larger than ${LIMITS.maxBytes} bytes`);
+  if (Buffer.byteLength(stored) > DOCUMENT_LIMITS.maxBytes)
+    findings.error(root, `once escaped, the document is larger than ${DOCUMENT_LIMITS.maxBytes} bytes`);
   if (problems.length > 0) return { settings, problems };
 
   if (scenario.unconfirmed) {

@@ -19,7 +19,7 @@ export class LeftOut extends Error {}
 /** The export is damaged, or holds something in place of a value. */
 export class Unusable extends LeftOut {}
 
-const MAX_DEPTH = 16;
+export const MAX_CHILD_DEPTH = 16;
 
 /** PowerShell writes a list of one as the item itself. */
 export function listOf(value: unknown): unknown[] {
@@ -56,7 +56,8 @@ export function readEntry(
 ): Entry {
   const fields = Instance.safeParse(instance).data;
   if (!fields) throw new Unusable("a settingDefinitionId is missing");
-  if (depth > MAX_DEPTH) throw new Unusable(`its children are nested more than ${MAX_DEPTH} deep`);
+  if (depth > MAX_CHILD_DEPTH)
+    throw new Unusable(`its children are nested more than ${MAX_CHILD_DEPTH} deep`);
 
   const id = fields.settingDefinitionId.toLowerCase();
   const shape = SHAPES.find(({ key }) => fields[key] !== undefined && fields[key] !== null);
