@@ -5,8 +5,9 @@ import { createInterface } from "node:readline";
 export interface ServerProcess {
   api: string;
   mdm: string;
-  /** The CPU time of all its threads so far, in milliseconds. */
-  cpuMs(): Promise<number>;
+  /** Both give the CPU time of all its threads so far, in milliseconds. */
+  begin(round: string): Promise<number>;
+  end(): Promise<number>;
   /** For the bare server. */
   setReplies(replies: Buffer[]): Promise<unknown>;
   close(): Promise<void>;
@@ -39,7 +40,8 @@ export async function startServer(
   return {
     api,
     mdm,
-    cpuMs: () => ask("cpu"),
+    begin: (round) => ask(`mdm-${round}-${kind}`),
+    end: () => ask(""),
     setReplies: ask,
     async close() {
       if (child.connected) child.disconnect();

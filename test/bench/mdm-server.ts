@@ -5,6 +5,7 @@ import type { Socket } from "node:net";
 import { createAuthority, issueServerCertificate } from "@muster/pki";
 import { contentTypes } from "@muster/syncml";
 import { serve } from "../../services/cli/src/host/serve.ts";
+import { startProfile } from "./cpu-profile.ts";
 
 const DAY = 86_400_000;
 
@@ -38,9 +39,15 @@ async function serveBare(ca: string): Promise<void> {
   });
 }
 
-// Every message is answered with the CPU time so far. A list sets the replies.
-process.on("message", (message) => {
+let endProfile: (() => Promise<void>) | undefined;
+
+// Every message is answered with the CPU time so far. A list sets the replies, and a name begins a round.
+process.on("message", async (message) => {
   if (Array.isArray(message)) replies = message;
+  else {
+    await endProfile?.();
+    endProfile = message ? await startProfile(String(message)) : undefined;
+  }
   const { user, system } = process.cpuUsage();
   process.send?.((user + system) / 1000);
 });

@@ -47,15 +47,16 @@ async function until(what: string, holds: () => Promise<boolean>): Promise<void>
 /** The time runs until `finish` has seen the end of whatever the check-ins set off. */
 async function timed(
   server: ServerProcess,
+  name: string,
   sessions: Session[],
   finish?: () => Promise<void>,
 ): Promise<Spent> {
   const port = Number(new URL(server.mdm).port);
-  const cpuMs = await server.cpuMs();
+  const cpuMs = await server.begin(name);
   const start = performance.now();
   await inParallel(sessions, CONNECTIONS, (session) => replay(port, session));
   await finish?.();
-  return { wallMs: performance.now() - start, cpuMs: (await server.cpuMs()) - cpuMs };
+  return { wallMs: performance.now() - start, cpuMs: (await server.end()) - cpuMs };
 }
 
 async function openBench(size: number, teardown: Teardown) {
@@ -79,7 +80,7 @@ async function openBench(size: number, teardown: Teardown) {
     });
 
   /** Every device checks in once with each server. `verbs` is what Muster must have sent, by count. */
-  async function round(verbs?: Record<string, number>) {
+  async function round(name: string, verbs?: Record<string, number>) {
     await quiet();
     const { commands, sessions, replies } = await fleet.nextCheckIn();
     const sent = commands.map(({ verb }) => verb);
@@ -100,7 +101,10 @@ async function openBench(size: number, teardown: Teardown) {
         reply: replies[index] ?? exchange.reply,
       })),
     }));
-    const spent = { bare: await timed(bare, canned), muster: await timed(muster, sessions, quiet) };
+    const spent = {
+      bare: await timed(bare, name, canned),
+      muster: await timed(muster, name, sessions, quiet),
+    };
 
     const { compliant } = (await api.summary()).states;
     if (verbs && compliant !== size + 1) throw new Error(`${compliant} of ${size + 1} devices are compliant`);
@@ -129,7 +133,7 @@ export async function measureCheckIns(devices: number): Promise<Record<"idle" | 
   try {
     const { round, change } = await openBench(size, teardown);
     // A device's first check-in reads its facts.
-    await round();
+    await round("first");
 
     async function measure(play: (index: number) => ReturnType<typeof round>): Promise<CheckIns> {
       await play(0);
@@ -145,9 +149,9 @@ export async function measureCheckIns(devices: number): Promise<Record<"idle" | 
 
     const settings = await measure(async (index) => {
       await change(index);
-      return round({ Replace: SETTINGS, Get: SETTINGS });
+      return round("settings", { Replace: SETTINGS, Get: SETTINGS });
     });
-    return { settings, idle: await measure(() => round({})) };
+    return { settings, idle: await measure(() => round("idle", {})) };
   } finally {
     await teardown.close();
   }

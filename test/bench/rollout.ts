@@ -1,14 +1,10 @@
 // One app change to a fleet that has the version before: through Muster, and by a bare loop.
-import { setTimeout as sleep } from "node:timers/promises";
-import { adminToken, api } from "@muster/api";
 import { devices } from "@muster/fleet";
-import { type InstallApp, PACKAGE_CONTAINER, Summary, sourceOf } from "@muster/model";
-import { failed, noTracer, type Ports, silentLog } from "@muster/ports";
-import { limitHeapGrowth } from "../../services/cli/src/host/heap-growth.ts";
-import { runServices } from "../../services/cli/src/host/services.ts";
+import { type InstallApp, PACKAGE_CONTAINER, sourceOf } from "@muster/model";
+import { startProfile } from "./cpu-profile.ts";
+import { startMuster, until } from "./muster.ts";
 import { inParallel, type Rig } from "./rig.ts";
 
-const TIME_LIMIT_MS = 30 * 60_000;
 /** How many devices the bare loop has in hand. Which is faster depends on the disk, so the better one counts. */
 const BARE_WIDTHS = [128, 512];
 const REPORT_WIDTH = 512;
@@ -21,12 +17,21 @@ export interface Run {
   reportCalls?: Record<string, number>;
 }
 
-async function until(reached: () => Promise<boolean>): Promise<void> {
-  const deadline = Date.now() + TIME_LIMIT_MS;
-  while (!(await reached())) {
-    if (Date.now() > deadline) throw new Error("the fleet did not converge in time");
-    await sleep(20);
-  }
+/** Times `roll`, and checks that it left every device with the version. */
+async function timed(name: string, rig: Rig, version: string, roll: () => Promise<void>): Promise<number> {
+  const endProfile = await startProfile(`${name}-${rig.fleet.length}`);
+  const before = process.cpuUsage();
+  const start = performance.now();
+  await roll();
+  const ms = performance.now() - start;
+  const { user, system } = process.cpuUsage(before);
+  await endProfile();
+
+  console.error(
+    `  ${name} to ${version}: ${Math.round(ms)} ms, CPU ${Math.round((user + system) / 1000)} ms`,
+  );
+  rig.assertInstalled(version);
+  return ms;
 }
 
 /** Ends when every device has sent its last report. Nothing reads the change events. */
@@ -34,7 +39,7 @@ export async function bareRollout(rig: Rig): Promise<Run> {
   const { hub } = rig.database;
   const { connectionString } = await rig.packages.readAccess(PACKAGE_CONTAINER, Date.now() + 86_400_000);
 
-  async function roll(app: InstallApp, storage: boolean, width: number): Promise<number> {
+  function roll(app: InstallApp, storage: boolean, width: number): Promise<number> {
     const { pkgFamilyName, version, certStore } = app;
     const sources = {
       appxSource: sourceOf(app.package),
@@ -56,14 +61,12 @@ export async function bareRollout(rig: Rig): Promise<Run> {
       },
     };
 
-    const start = performance.now();
-    await inParallel(rig.fleet, width, async ({ id, device }) => {
-      await hub.patchTwin(id, patch);
-      await device.idle();
-    });
-    const ms = performance.now() - start;
-    rig.assertInstalled(version);
-    return ms;
+    return timed(`bare-${width}`, rig, version, () =>
+      inParallel(rig.fleet, width, async ({ id, device }) => {
+        await hub.patchTwin(id, patch);
+        await device.idle();
+      }),
+    );
   }
 
   await rig.start();
@@ -106,44 +109,15 @@ function counting<T extends object>(port: T, name: string, calls: Record<string,
 
 /** Ends when every device is compliant, and every job and tag has been written. */
 export async function musterRollout(rig: Rig, count: boolean): Promise<Run> {
-  const { database, packages, uploads } = rig;
-  const { store, queues, hub } = database;
-  const plain: Ports = {
-    store,
-    queues,
-    hub,
-    packages,
-    uploads,
-    log: silentLog,
-    tracer: noTracer,
-    now: Date.now,
-  };
-
+  const { store, queues, hub } = rig.database;
   const calls: Record<string, number> = {};
   const counted = {
     store: counting(store, "store", calls),
     queues: counting(queues, "queues", calls),
     hub: counting(hub, "hub", calls),
   };
-  const services = runServices(count ? { ...plain, ...counted } : plain, database, {
-    mdm: (messages) => messages.map(async () => failed("this fleet has no MDM device")),
-  });
-
-  const handle = api(plain, { authenticate: adminToken("bench") });
-  async function call(path: string, body?: unknown): Promise<Record<string, unknown>> {
-    const init = {
-      method: body ? "POST" : "GET",
-      headers: { Authorization: "Bearer bench" },
-      body: JSON.stringify(body),
-    };
-    const response = await handle(new Request(`http://127.0.0.1/v1/${path}`, init));
-    if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
-    return JSON.parse(await response.text());
-  }
-
-  const settled = async () =>
-    Summary.parse(await call("summary")).states.compliant === rig.fleet.length &&
-    Object.values(await queues.depths()).every(({ waiting }) => waiting === 0);
+  const muster = startMuster(rig, count ? counted : {});
+  const settle = () => muster.settle(rig.fleet.length);
 
   function takeCalls(): Record<string, number> {
     const taken = { ...calls };
@@ -152,38 +126,30 @@ export async function musterRollout(rig: Rig, count: boolean): Promise<Run> {
   }
 
   async function roll(app: InstallApp): Promise<number> {
-    for (const file of [app.package, app.certificate]) await call("files", file);
+    await muster.register(app);
     takeCalls();
-    const target = { kind: "tags", tags: [{ path: "role", anyOf: ["kiosk"] }] };
-
-    const start = performance.now();
-    const { revision } = await call("apply", {
-      profiles: [{ name: "kiosks", priority: 0, target, apps: [app] }],
+    return timed("rollout", rig, app.version, async () => {
+      await muster.assign("kiosk", app);
+      await settle();
     });
-    await until(async () => (await call(`revisions/${revision}`)).planned === true && (await settled()));
-    const ms = performance.now() - start;
-    rig.assertInstalled(app.version);
-    return ms;
   }
 
-  const heapLimit = limitHeapGrowth();
   try {
     await rig.start();
-    await until(settled);
+    await settle();
     await roll(await rig.app("1.0.0.0"));
     const run = { ms: await roll(await rig.app("2.0.0.0")), calls: takeCalls() };
     if (!count) return run;
 
     // The first report after an install has a new shape, which the worker looks at once.
     await reportAll(rig);
-    await until(settled);
+    await settle();
     takeCalls();
 
     await reportAll(rig);
-    await until(settled);
+    await settle();
     return { ...run, reportCalls: takeCalls() };
   } finally {
-    await heapLimit.close();
-    await services.close();
+    await muster.close();
   }
 }
