@@ -139,7 +139,10 @@ async function* miscounts(world: World) {
     if (detail && (detail.devices !== own.length || differs(detail.states, own)))
       yield `${profile} counts ${JSON.stringify(detail.states)}, and its devices are ${own.join(", ")}`;
 
-    const { stages = [] } = (await world.cluster.inspect(RolloutView, `rollouts/${profile}`)) ?? {};
+    const { stages = [], restored } = (await world.cluster.inspect(RolloutView, `rollouts/${profile}`)) ?? {};
+    // A rollback keeps the counts of its moment, whatever becomes of the devices.
+    if (restored) continue;
+
     const counted = stages.reduce(
       (sum, stage) =>
         sum + stage.compliant + stage.pending + stage.failed + stage.offline + stage.notApplicable,

@@ -68,8 +68,8 @@ export class Wire {
   }
 }
 
-/** An id, or the name of a collection, message or method. */
+/** An id, or the name of a collection, message or method. A private key differs from process to process. */
 function nameOf(argument: unknown): string[] {
   const { name, key } = Object(argument);
-  return [argument, name, key].filter((part) => typeof part === "string");
+  return [argument, name, key].filter((part) => typeof part === "string" && !part.includes("PRIVATE KEY"));
 }
