@@ -8,7 +8,7 @@ import { expect, test } from "vitest";
 import { inspectDatabase, lastingFleet, SOUND, until } from "../support/lasting-fleet.ts";
 import { kiosksProfile } from "../support/mixed-fleet.ts";
 
-const KILLS = Number(process.env.MUSTER_KILLS ?? 10);
+const KILLS = Number(process.env.MUSTER_KILLS ?? 50);
 const KILLS_FOR_EACH_ROLLOUT = 2;
 /** In each life of the server, on each channel. */
 const NEW_DEVICES = 3;
