@@ -2,6 +2,7 @@ import { type FleetPorts, type StoredDevice, updateDevice } from "@muster/fleet"
 import { type Hub, ThrottledError } from "@muster/ports";
 import type { PlanDevice } from "./plan-device.ts";
 
+const MIN_PAGE = 16;
 const MAX_PAGE = 256;
 
 /** An apply's trace follows its first few devices. One for a whole fleet could not be read. */
@@ -12,8 +13,14 @@ const TWIN_WRITES_PER_DEVICE = 8;
 
 export type PagePorts = FleetPorts & { hub: Pick<Hub, "writesPerSecond"> };
 
-export const pageSize = ({ hub }: PagePorts): number =>
-  Math.min(MAX_PAGE, Math.max(16, Math.floor(hub.writesPerSecond)));
+/**
+ * A hub without a throttle asks for no pause, so there a page is small: the planner then commits as
+ * often as the workers do, and cannot fill their queues ahead of them.
+ */
+export const pageSize = ({ hub: { writesPerSecond } }: PagePorts): number =>
+  Number.isFinite(writesPerSecond)
+    ? Math.min(MAX_PAGE, Math.max(MIN_PAGE, Math.floor(writesPerSecond)))
+    : MIN_PAGE;
 
 /**
  * Plans a page of devices under a manifest revision, and gives the pause that the hub then needs.
