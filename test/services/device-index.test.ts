@@ -22,7 +22,10 @@ const released = {
   index(record) {
     const { terms, tallies } = devices.index(record);
     const isOld = (term) => !/^(~|cause:|troubled$)/.test(term);
-    return { terms: terms.filter(isOld), tallies: tallies.filter(isOld) };
+    return {
+      terms: terms.filter(isOld),
+      tallies: tallies.filter((tally) => isOld(tally) && !tally.startsWith("channel:")),
+    };
   },
 };
 

@@ -8,7 +8,8 @@ import {
 } from "@muster/fleet";
 import type { Message } from "@muster/model";
 import { done, later, type Outcome, type Store } from "@muster/ports";
-import { type PagePorts, pageSize, planPage } from "./pages.ts";
+import { type PacedPorts, readPace } from "./pace.ts";
+import { planPage } from "./pages.ts";
 import type { PlanDevice } from "./plan-device.ts";
 import { walk, walkStart } from "./walk.ts";
 
@@ -16,7 +17,7 @@ const STALE_READ_MS = 200;
 
 /** Plans one page of the devices that a manifest revision concerns, and moves its cursor. */
 export async function fanOutPage(
-  ports: PagePorts,
+  ports: PacedPorts,
   profiles: ProfileReader,
   plan: PlanDevice,
   { key, trace }: Message,
@@ -33,10 +34,11 @@ export async function fanOutPage(
   const targets = await Promise.all(
     unfinished.hashes.map(async (hash) => (await profiles.profile(hash)).target),
   );
-  const { page, next } = await walk(store, targets, progress?.value.cursor ?? walkStart, pageSize(ports));
+  const pace = await readPace(ports);
+  const { page, next } = await walk(store, targets, progress?.value.cursor ?? walkStart, pace.pageSize);
 
   const visited = progress?.value.visited ?? 0;
-  const pauseMs = await planPage(ports, plan, page, { revision, visited, trace });
+  const changed = await planPage(ports, plan, page, { revision, visited, trace });
 
   if (!next) {
     await finish(store, revision);
@@ -53,7 +55,7 @@ export async function fanOutPage(
       progress?.etag,
     ),
   );
-  return moved ? later(pauseMs) : done;
+  return moved ? later(pace.pauseMs(changed)) : done;
 }
 
 function finish(store: Store, revision: number): Promise<void> {

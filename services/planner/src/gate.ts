@@ -12,7 +12,7 @@ import {
 import type { Message, Rollout } from "@muster/model";
 import { done, later, type Outcome } from "@muster/ports";
 import { haltOf, rolloutNamed, type Step, take } from "@muster/rollouts";
-import type { PagePorts } from "./pages.ts";
+import type { PacedPorts } from "./pace.ts";
 import type { PlanDevice } from "./plan-device.ts";
 import { countPage, fillPage, type Turn, watchStage } from "./stage-work.ts";
 import { walkStart } from "./walk.ts";
@@ -21,7 +21,7 @@ const STALE_READ_MS = 200;
 
 /** Takes a running rollout one turn further. Every turn, so every page of a stage, first looks for a halt. */
 export async function gateTurn(
-  ports: PagePorts,
+  ports: PacedPorts,
   profiles: ProfileReader,
   plan: PlanDevice,
   { key, revision = 0, trace }: Message,
@@ -61,7 +61,7 @@ export async function gateTurn(
 }
 
 /** Does nothing if the rollout has changed meanwhile. Whoever changed it has sent a new message. */
-async function commit(ports: PagePorts, judged: Rollout, step: Step): Promise<void> {
+async function commit(ports: PacedPorts, judged: Rollout, step: Step): Promise<void> {
   const written = await retryManifest(async () => {
     const { manifest, etag } = await readManifest(ports.store);
     if (rolloutNamed(manifest, judged.profile)?.changedIn !== judged.changedIn) return undefined;

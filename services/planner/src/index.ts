@@ -6,11 +6,11 @@ import { type DryRunPorts, dryRunPage } from "./dry-run.ts";
 import { fanOutPage } from "./fan-out.ts";
 import { gateTurn } from "./gate.ts";
 import { publishNotices } from "./notices.ts";
-import type { PagePorts } from "./pages.ts";
+import type { PacedPorts } from "./pace.ts";
 import { devicePlanner } from "./plan-device.ts";
 
 export function planner(
-  ports: PagePorts & DryRunPorts,
+  ports: PacedPorts & DryRunPorts,
 ): Record<"plan" | "fanout" | "dryrun" | "rollouts", QueueHandler> {
   const profiles = profileReader(ports.store);
   const plan = devicePlanner(ports, profiles);

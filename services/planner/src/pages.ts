@@ -1,33 +1,13 @@
 import { type FleetPorts, type StoredDevice, updateDevice } from "@muster/fleet";
-import { type Hub, ThrottledError } from "@muster/ports";
+import { ThrottledError } from "@muster/ports";
 import type { PlanDevice } from "./plan-device.ts";
-
-const MIN_PAGE = 16;
-const MAX_PAGE = 256;
 
 /** An apply's trace follows its first few devices. One for a whole fleet could not be read. */
 const TRACED_DEVICES = 20;
 
-// Two by Muster and six by the DM client. The client drops a report that is throttled, so they all must fit.
-const TWIN_WRITES_PER_DEVICE = 8;
-
-export type PagePorts = FleetPorts & { hub: Pick<Hub, "writesPerSecond"> };
-
-/**
- * A hub without a throttle asks for no pause, so there a page is small: the planner then commits as
- * often as the workers do, and cannot fill their queues ahead of them.
- */
-export const pageSize = ({ hub: { writesPerSecond } }: PagePorts): number =>
-  Number.isFinite(writesPerSecond)
-    ? Math.min(MAX_PAGE, Math.max(MIN_PAGE, Math.floor(writesPerSecond)))
-    : MIN_PAGE;
-
-/**
- * Plans a page of devices under a manifest revision, and gives the pause that the hub then needs.
- * So the queues stay short, and a change to one device does not wait behind a rollout.
- */
+/** Plans a page of devices under a manifest revision, and gives how many of them it changed. */
 export async function planPage(
-  ports: PagePorts,
+  ports: FleetPorts,
   plan: PlanDevice,
   page: StoredDevice[],
   { revision, visited, trace }: { revision: number; visited: number; trace: string | undefined },
@@ -50,5 +30,5 @@ export async function planPage(
     if (result.status === "rejected") throw result.reason;
     if (result.value) changed++;
   }
-  return Math.round((changed * TWIN_WRITES_PER_DEVICE * 1000) / ports.hub.writesPerSecond);
+  return changed;
 }

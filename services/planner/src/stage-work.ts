@@ -16,7 +16,8 @@ import {
   type Step,
   watch,
 } from "@muster/rollouts";
-import { type PagePorts, pageSize, planPage } from "./pages.ts";
+import { type PacedPorts, readPace } from "./pace.ts";
+import { planPage } from "./pages.ts";
 import type { PlanDevice } from "./plan-device.ts";
 import { walk, walkStart } from "./walk.ts";
 
@@ -26,7 +27,7 @@ const READ_PAGE = 1000;
 const Poll = { shortestMs: 100, longestMs: 15_000, partOfAge: 1 / 10 } as const;
 
 interface Scene {
-  ports: PagePorts;
+  ports: PacedPorts;
   profiles: ProfileReader;
   rollout: Rollout;
   cursor: WalkCursor;
@@ -70,19 +71,20 @@ export async function countPage(scene: Scene, before: Census | undefined): Promi
 
 export async function fillPage(scene: Scene, plan: PlanDevice, trace: string | undefined): Promise<Turn> {
   const { rollout, ports } = scene;
-  const { page, next, testFor } = await readPage(scene, pageSize(ports));
+  const pace = await readPace(ports);
+  const { page, next, testFor } = await readPage(scene, pace.pageSize);
 
   const isDue = ({ value }: StoredDevice) => {
     const test = testFor(value);
     const { admission } = assign(value, rollout, test, ports.now());
     return admission?.revision === rollout.revision && reachOf(value, rollout, test) === "waiting";
   };
-  const pauseMs = await planPage(ports, plan, page.filter(isDue), {
+  const changed = await planPage(ports, plan, page.filter(isDue), {
     revision: rollout.changedIn,
     visited: 0,
     trace,
   });
-  return next ? { cursor: next, pauseMs } : afterFilling(rollout, ports.now());
+  return next ? { cursor: next, pauseMs: pace.pauseMs(changed) } : afterFilling(rollout, ports.now());
 }
 
 export async function watchStage(scene: Scene, counts: StageCounts[]): Promise<Turn> {

@@ -78,6 +78,7 @@ export const devices = collection<DeviceRecord>("devices", (record) => {
     ],
     tallies: [
       state,
+      Term.channel(record.channel),
       ...authority,
       ...standings,
       ...causes,
