@@ -20,3 +20,8 @@ export async function startProfile(name: string): Promise<() => Promise<void>> {
     await writeFile(join(folder, `${name}.cpuprofile`), JSON.stringify(profile));
   };
 }
+
+export async function profiled<T>(name: string, work: () => Promise<T>): Promise<T> {
+  const end = await startProfile(name);
+  return work().finally(end);
+}

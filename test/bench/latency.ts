@@ -3,6 +3,7 @@ import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { at, type Json, type JsonObject } from "@muster/model";
 import { downloadPackages, TwinDevice } from "@muster/simulator";
+import { profiled } from "./cpu-profile.ts";
 import { type Muster, startMuster, until } from "./muster.ts";
 import type { Rig } from "./rig.ts";
 
@@ -137,7 +138,9 @@ export async function measureLatency(rig: Rig): Promise<Latencies> {
       await muster.assign(role, app);
     }
     await muster.settle(size);
-    const idle = await sampleInTurn(probes, GAP_MS.idle, (probe) => probe.move(muster));
+    const idle = await profiled("latency-idle", () =>
+      sampleInTurn(probes, GAP_MS.idle, (probe) => probe.move(muster)),
+    );
     await muster.settle(size);
 
     const next = await rig.app("3.0.0.0");
@@ -149,7 +152,9 @@ export async function measureLatency(rig: Rig): Promise<Latencies> {
           rig.fleet.findLast(({ device }) => device.installed()[0]?.version !== next.version) === undefined,
       );
     };
-    const rollout = await sampleDuring(reachAll(), probes, (probe) => probe.move(muster));
+    const rollout = await profiled("latency-rollout", () =>
+      sampleDuring(reachAll(), probes, (probe) => probe.move(muster)),
+    );
     await muster.settle(size);
     return { bare, idle, rollout };
   } finally {

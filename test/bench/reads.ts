@@ -1,5 +1,6 @@
 // The API's reads on a large fleet and on a small one. They take turns in one process, so both run the same compiled code.
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { profiled } from "./cpu-profile.ts";
 import { converge, startMuster } from "./muster.ts";
 import { percentile } from "./results.ts";
 import { openRig, type Rig } from "./rig.ts";
@@ -67,7 +68,7 @@ export async function measureReads(rig: Rig): Promise<Reads> {
   try {
     return {
       summary: await measure("summary"),
-      page: await measure("page"),
+      page: await profiled("filtered-page", () => measure("page")),
       device: await measure("device"),
     };
   } finally {
