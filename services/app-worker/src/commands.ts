@@ -9,6 +9,7 @@ import {
 import {
   type FleetPorts,
   finished,
+  isSameDevice,
   type StoredDevice,
   type Update,
   updateDevice,
@@ -65,8 +66,10 @@ export async function runCommands(ports: CommandPorts, start: StoredDevice): Pro
 
   // Read first: an outcome must be newer than the twin is now, and a missed one may be in it already.
   const twin = await hub.getTwin(start.id);
-  const refreshed = (record: DeviceRecord) =>
-    withTwin(record, { ...foldTwin(record.twin, twin, now()), readAt: now() });
+  const refreshed = (record: DeviceRecord): Update =>
+    isSameDevice(record, start.value)
+      ? withTwin(record, { ...foldTwin(record.twin, twin, now()), readAt: now() })
+      : { record, wake: [] };
   if (head.sent) return settleWith(refreshed);
 
   const answer = await invoke(ports, start.id, head);

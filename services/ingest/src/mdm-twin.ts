@@ -3,7 +3,7 @@ import {
   type FleetPorts,
   findTwin,
   finished,
-  isLive,
+  isSameDevice,
   type StoredDevice,
   updateDevice,
 } from "@muster/fleet";
@@ -32,8 +32,7 @@ export async function writeMdmTwin(
   const twin = taken ? found : await tagged(hub, id, tags, found);
 
   return updateDevice(ports, claimed, (record) => {
-    if (!isLive(record) || !record.mdm || record.createdAt !== known.createdAt)
-      return { record, wake: ["refresh"] };
+    if (!isSameDevice(record, known) || !record.mdm) return { record, wake: ["refresh"] };
     if (taken) return adopt(twin, record, now());
     // It has enrolled once more meanwhile, with other tags.
     if (!sameJson(record.mdm.unwrittenTags, tags))
@@ -49,7 +48,7 @@ export async function writeMdmTwin(
 /** Notes that the twin is Muster's from its first version. After a crash its tags may no longer show that. */
 function claimTwin(ports: FleetPorts, stored: StoredDevice): Promise<StoredDevice> {
   return updateDevice(ports, stored, (record) =>
-    isLive(record) && record.createdAt === stored.value.createdAt && record.adoptedVersion === 0
+    isSameDevice(record, stored.value) && record.adoptedVersion === 0
       ? { record: { ...record, adoptedVersion: 1 }, wake: [] }
       : undefined,
   );

@@ -3,6 +3,7 @@ import {
   type FleetPorts,
   finished,
   isLive,
+  isSameDevice,
   type StoredDevice,
   summaryToWrite,
   updateDevice,
@@ -30,9 +31,8 @@ export async function report(ports: ReporterPorts, start: StoredDevice): Promise
   const { publications = [], logged = [] } = publishing.status === "fulfilled" ? publishing.value : {};
 
   const stored = await updateDevice(ports, start, (before) => {
-    const sameDevice = isLive(before) && before.createdAt === start.value.createdAt;
     const { record, wake } =
-      tagged.twin && sameDevice
+      tagged.twin && isSameDevice(before, start.value)
         ? withTwin(before, foldWrite(before.twin, tagged.twin, undefined, now()))
         : { record: before, wake: [] };
 

@@ -8,7 +8,7 @@ import { needsReporter, summaryToWrite } from "./device-state.ts";
 import {
   type FleetPorts,
   finished,
-  isLive,
+  isSameDevice,
   type StoredDevice,
   type Update,
   updateDevice,
@@ -124,7 +124,7 @@ async function decideAndStore(
   const stored = await updateDevice(worker, known, async (before) => {
     result.next = { kind: "behind" };
     // What was learned of a device that has been deleted since says nothing of its successor.
-    if (!isLive(before) || before.createdAt !== known.value.createdAt) return undefined;
+    if (!isSameDevice(before, known.value)) return undefined;
 
     const learned = lesson?.(before);
     const record = learned?.record ?? before;

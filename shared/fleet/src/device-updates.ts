@@ -93,3 +93,7 @@ export function finished(record: DeviceRecord, queue: DeviceQueue, next?: number
 
 export const isLive = (record: DeviceRecord | undefined): record is DeviceRecord & { deletedAt: undefined } =>
   record !== undefined && record.deletedAt === undefined;
+
+/** Whether the device that `known` was read from is still there, and not a later one with its id. */
+export const isSameDevice = (record: DeviceRecord, known: DeviceRecord): boolean =>
+  isLive(record) && record.createdAt === known.createdAt;

@@ -127,6 +127,11 @@ export function forget(record: DeviceRecord, now: number): Update {
   };
 }
 
+/** The hub has a new twin of this id, whose versions start again. Ingest must read it whole. */
+export function twinReplaced(record: DeviceRecord): Update {
+  return { record: { ...record, behind: { version: 0, replaced: true } }, wake: ["refresh"] };
+}
+
 /** An operator asks for the hub's twin of a deleted device's id, whoever made it. */
 export function askToAdopt(deleted: DeviceRecord): Update {
   return { record: { ...deleted, strayTwin: undefined }, wake: ["refresh"] };

@@ -7,8 +7,10 @@ import {
   findTwin,
   forget,
   isLive,
+  isSameDevice,
   type StoredDevice,
   Term,
+  twinReplaced,
   updateDevice,
   upsertDevice,
 } from "@muster/fleet";
@@ -67,10 +69,11 @@ export const deviceRoutes = [
         throw error;
       });
 
-      // Ingest may have been quicker.
-      await upsertDevice(context, id, await context.store.get(devices, id), (record) =>
-        isLive(record) ? undefined : adopt(twin, record, context.now()),
-      );
+      await upsertDevice(context, id, await context.store.get(devices, id), (record) => {
+        if (!isLive(record)) return adopt(twin, record, context.now());
+        // A record from before is of a twin that has just been deleted. Any other is ingest's, which was quicker.
+        return isLive(before) && isSameDevice(record, before) ? twinReplaced(record) : undefined;
+      });
       reply.set("Location", `/v1/devices/${encodeURIComponent(id)}`);
       return { id, connectionString };
     },
@@ -120,12 +123,12 @@ export const deviceRoutes = [
         if (!isHubError(error, "deviceNotFound")) throw error;
       });
       await updateDevice(context, stored, async (record) => {
-        if (!isLive(record) || record.createdAt !== stored.value.createdAt) return undefined;
+        if (!isSameDevice(record, stored.value)) return undefined;
 
         // The id may have been registered again meanwhile, and only the record knows what Muster wrote there.
         const changed = record.channel === "twin" && record.revision !== stored.value.revision;
         if (!changed || !(await findTwin(context.hub, record.id))) return forget(record, context.now());
-        return { record: { ...record, behind: { version: 0, replaced: true } }, wake: ["refresh"] };
+        return twinReplaced(record);
       });
     },
   }),

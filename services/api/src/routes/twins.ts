@@ -1,5 +1,5 @@
 import { downgradeFault, downgradesIn, questionsAbout, readsFrom } from "@muster/apps";
-import { isLive, updateDevice, withTwin } from "@muster/fleet";
+import { isSameDevice, updateDevice, withTwin } from "@muster/fleet";
 import { at, type DeviceRecord, JsonObject, Twin, type TwinPatch } from "@muster/model";
 import { brokenRule, foldWrite, redactObject, storageSettingOf } from "@muster/twin";
 import { z } from "zod";
@@ -122,7 +122,7 @@ export const twinRoutes = [
 
       // Ingest would get there too. Doing it here means that the caller's next read shows the change.
       await updateDevice(context, stored, (record) =>
-        isLive(record) && record.createdAt === stored.value.createdAt
+        isSameDevice(record, stored.value)
           ? withTwin(record, foldWrite(record.twin, twin, desired, context.now()))
           : undefined,
       ).catch((err) => context.log.warn({ err, deviceId: stored.id }, "a twin patch is left to ingest"));
