@@ -1,5 +1,8 @@
 import { devices, eventSegments, updateDevice } from "@muster/fleet";
+import { failJob, openJob } from "@muster/model";
 import { expect, test } from "vitest";
+import { publishJob } from "../../services/reporter/src/publish-job.ts";
+import { report } from "../../services/reporter/src/report.ts";
 import { MAX_WAITING_EVENTS } from "../../shared/fleet/src/device-events.ts";
 import { eventually, KIOSK, startFleet } from "./fleet.ts";
 import { startPc } from "./mdm-apps-rig.ts";
@@ -151,6 +154,22 @@ test("a tag that cannot be written neither holds up events nor repeats them", as
 
   await eventually(async () => expect(await fleet.queues.deadLetters("results", 1)).toHaveLength(1));
   expect(await storyOf(fleet, "d")).toEqual([...ADDED, ...INSTALLED]);
+});
+
+test("a slow reporter does not take a job's end for told because its document is there", async () => {
+  const { fleet } = await withDevice();
+  const { store, ports } = fleet;
+  const holding = (job, { value, etag }) => store.put(devices, "d", { ...value, jobs: [job] }, etag);
+  const open = openJob({ deviceId: "d", kind: "sync", cause: "command" }, 1, Date.now());
+  const ended = failJob(open, Date.now(), { errContext: "no" });
+
+  const seenBySlow = await holding(open, await store.get(devices, "d"));
+  await holding(ended, seenBySlow);
+  // Another reporter gets this far, and dies before it has logged the event.
+  await publishJob(store, ended);
+  await report(ports, await report(ports, seenBySlow));
+
+  expect(await storyOf(fleet, "d")).toEqual([...ADDED, "job.failed"]);
 });
 
 test("events wait for a worker's write, but not for a worker that is stuck", async () => {

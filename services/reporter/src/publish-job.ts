@@ -8,8 +8,8 @@ export type Publication = NonNullable<LiveJob["published"]>;
 export function publishJob(store: Store, { job, sequence, published }: LiveJob): Promise<Publication> {
   return retryConflicts(async (attempt) => {
     const stored = attempt === 0 ? undefined : await store.get(jobs, job.id);
-    if (stored && stored.value.sequence >= sequence)
-      return { sequence: stored.value.sequence, etag: stored.etag };
+    // Only this state counts as published: whoever wrote a later one may not have logged its event.
+    if (stored && stored.value.sequence >= sequence) return { sequence, etag: stored.etag };
 
     const { etag } = await store.put(
       jobs,
