@@ -7,11 +7,11 @@ import {
   type StoredDevice,
   summaryToWrite,
   updateDevice,
-  withTwin,
+  withWrite,
 } from "@muster/fleet";
 import { at, type DeviceRecord, isOpen, isPublished, type JsonObject, type Twin } from "@muster/model";
 import { type Hub, ThrottledError } from "@muster/ports";
-import { foldWrite, replacing } from "@muster/twin";
+import { replacing } from "@muster/twin";
 import { inOrder, jobNotice } from "./job-events.ts";
 import { type Publication, publishJob } from "./publish-job.ts";
 
@@ -33,7 +33,7 @@ export async function report(ports: ReporterPorts, start: StoredDevice): Promise
   const stored = await updateDevice(ports, start, (before) => {
     const { record, wake } =
       tagged.twin && isSameDevice(before, start.value)
-        ? withTwin(before, foldWrite(before.twin, tagged.twin, undefined, now()))
+        ? withWrite(before, start.value, { twin: tagged.twin }, now())
         : { record: before, wake: [] };
 
     const next = withPublications(record, new Map(publications));
@@ -81,10 +81,10 @@ async function writeSummary(
   }
 }
 
-/** While the planner or a worker has the device in hand, the summary is about to change. They call again. */
+/** While ingest, the planner or a worker has the device in hand, the summary is about to change. They call again. */
 function summaryDue(record: DeviceRecord, now: number): JsonObject | undefined {
   const { plan, apps = Infinity, logs = Infinity } = record.work;
-  const busy = plan !== undefined || Math.min(apps, logs) <= now;
+  const busy = plan !== undefined || record.behind?.replaced || Math.min(apps, logs) <= now;
   const summary = busy || !isLive(record) ? undefined : summaryToWrite(record);
   return summary && isHalfway(record, summary) ? undefined : summary;
 }

@@ -2,7 +2,7 @@
 import { setTimeout as pause } from "node:timers/promises";
 import type { DeviceQueue, DeviceRecord, JsonObject, TwinPatch } from "@muster/model";
 import { done, failed, isHubError, later, type Outcome, type Ports, ThrottledError } from "@muster/ports";
-import { foldTwin, foldWrite, replacing } from "@muster/twin";
+import { foldTwin, replacing } from "@muster/twin";
 import { devices } from "./collections.ts";
 import { needsReporter, summaryToWrite } from "./device-state.ts";
 import {
@@ -13,7 +13,7 @@ import {
   type Update,
   updateDevice,
 } from "./device-updates.ts";
-import { withTwin } from "./twin-updates.ts";
+import { withTwin, withWrite } from "./twin-updates.ts";
 
 /** A twin that others keep writing is tried again later, behind other devices. */
 const MAX_HUB_CALLS = 8;
@@ -41,7 +41,7 @@ export interface TwinWrite {
 /** What a worker makes of a record. */
 export type TwinStep = { kind: "rest"; update: Update } | { kind: "read" } | TwinWrite;
 
-/** `behind`: the planner or the app worker goes first, and wakes this worker afterwards. */
+/** `behind`: ingest, the planner or the app worker goes first, and this worker is woken afterwards. */
 type Next = TwinStep | { kind: "behind" | "yield" };
 
 /** What a hub call taught, to be folded into whichever record is current. */
@@ -129,7 +129,8 @@ async function decideAndStore(
     const learned = lesson?.(before);
     const record = learned?.record ?? before;
     const others = learned?.wake.filter((other) => other !== queue && other !== "results") ?? [];
-    if (record.work.plan !== undefined || others.includes("plan")) return learned && { record, wake: others };
+    const waits = record.work.plan !== undefined || others.includes("plan") || record.behind?.replaced;
+    if (waits) return learned && { record, wake: others };
 
     const next = await decide(record);
     result.next = next;
@@ -161,7 +162,7 @@ async function write(
     log.debug({ deviceId: claimed.id, queue, version: twin.version }, "wrote desired properties");
 
     return (before) => {
-      const { record, wake } = withTwin(before, foldWrite(before.twin, twin, desired, now()));
+      const { record, wake } = withWrite(before, claimed, { twin, desired }, now());
       return { record: wrote(record, twin.version), wake };
     };
   } catch (error) {

@@ -77,6 +77,6 @@ export {
 } from "./targeting.ts";
 export { Term, tagTerms } from "./terms.ts";
 export { readTrend, sampleCompliance } from "./trend.ts";
-export { adopt, askToAdopt, findTwin, forget, twinReplaced, withTwin } from "./twin-updates.ts";
+export { adopt, askToAdopt, findTwin, forget, twinReplaced, withTwin, withWrite } from "./twin-updates.ts";
 export { addressFault, webhookUrlFault } from "./webhook-addresses.ts";
 export * from "./webhooks.ts";

@@ -12,7 +12,7 @@ import {
 } from "@muster/model";
 import { type Hub, isHubError } from "@muster/ports";
 import { reportBetween } from "@muster/tracing";
-import { emptyMirror, foldTwin, knowsCollectors } from "@muster/twin";
+import { emptyMirror, foldTwin, foldWrite, knowsCollectors } from "@muster/twin";
 import { summaryToWrite } from "./device-state.ts";
 import type { Update } from "./device-updates.ts";
 
@@ -130,6 +130,18 @@ export function forget(record: DeviceRecord, now: number): Update {
 /** The hub has a new twin of this id, whose versions start again. Ingest must read it whole. */
 export function twinReplaced(record: DeviceRecord): Update {
   return { record: { ...record, behind: { version: 0, replaced: true } }, wake: ["refresh"] };
+}
+
+/** Folds in the twin that a write returned. `known` is the record as it was before that write. */
+export function withWrite(
+  record: DeviceRecord,
+  known: DeviceRecord,
+  { twin, desired }: { twin: Twin; desired?: JsonObject | undefined },
+  now: number,
+): Update {
+  // Versions only rise, so this mirror has taken in events of an earlier twin of the same id.
+  if (twin.version < known.twin.version) return twinReplaced(record);
+  return withTwin(record, foldWrite(record.twin, twin, desired, now));
 }
 
 /** An operator asks for the hub's twin of a deleted device's id, whoever made it. */

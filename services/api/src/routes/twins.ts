@@ -1,7 +1,7 @@
 import { downgradeFault, downgradesIn, questionsAbout, readsFrom } from "@muster/apps";
-import { isSameDevice, updateDevice, withTwin } from "@muster/fleet";
+import { isSameDevice, updateDevice, withWrite } from "@muster/fleet";
 import { at, type DeviceRecord, JsonObject, Twin, type TwinPatch } from "@muster/model";
-import { brokenRule, foldWrite, redactObject, storageSettingOf } from "@muster/twin";
+import { brokenRule, redactObject, storageSettingOf } from "@muster/twin";
 import { z } from "zod";
 import { ApiError, refusal } from "../problems.ts";
 import { type Context, route } from "../route.ts";
@@ -123,7 +123,7 @@ export const twinRoutes = [
       // Ingest would get there too. Doing it here means that the caller's next read shows the change.
       await updateDevice(context, stored, (record) =>
         isSameDevice(record, stored.value)
-          ? withTwin(record, foldWrite(record.twin, twin, desired, context.now()))
+          ? withWrite(record, stored.value, { twin, desired }, context.now())
           : undefined,
       ).catch((err) => context.log.warn({ err, deviceId: stored.id }, "a twin patch is left to ingest"));
       return shown(twin, reply);
