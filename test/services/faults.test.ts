@@ -288,17 +288,21 @@ test("a twin that was found missing does not cost its successor the record", asy
   await fleet.add("d");
   await fleet.quiet();
 
+  const createdAt = async () => (await fleet.store.get(devices, "d")).value.createdAt;
+  const before = await createdAt();
+
   const succeed = async (call) => {
     const missing = await call().catch((error) => error);
     await fleet.add("d");
     await fleet.apply(profile("1.0.0.0"));
-    await eventually(async () => expect((await fleet.desired("d"))?.apps).toBeDefined());
+    await eventually(async () => expect((await fleet.item("d", KIOSK))?.state).toBe("pending"));
     throw missing;
   };
   disturb(fleet, (name) => name === "hub.getTwin", succeed);
   await fleet.hub.deleteDevice("d");
   await eventually(async () => expect((await fleet.desired("d"))?.apps).toBeDefined());
   await fleet.quiet();
+  expect(await createdAt()).toBe(before);
 
   await fleet.apply(profile("2.0.0.0"));
   await eventually(async () =>
