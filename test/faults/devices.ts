@@ -1,14 +1,12 @@
 // The simulator's devices, behind what the story and the invariants need of either channel.
-import { generateKeyPairSync } from "node:crypto";
 import { type Channel, type Command, CreatedEnrollmentToken, type JsonObject } from "@muster/model";
 import { messageOf } from "@muster/ports";
 import { MdmDevice, RefusedError, TwinDevice } from "@muster/simulator";
 import { familyOf } from "../support/packages.ts";
 import { ORIGIN } from "./cluster.ts";
+import { keyPair } from "./device-key.ts";
 import { fileOn, numberIn, type Part, type Product } from "./releases.ts";
 import type { World } from "./world.ts";
-
-const keyPair = generateKeyPairSync("rsa", { modulusLength: 2048 });
 
 export interface Device {
   id: string;

@@ -75,7 +75,7 @@ test("an operator reads a change, takes it through its stages, and restores the 
   await link(page, "History").click();
   await link(page, "Revision 1").click();
   await page.locator("ins", { hasText: "1.0.0.0" }).waitFor();
-  expect(await button(page, "Restore revision 2").count()).toBe(0);
+  await expect.poll(() => button(page, "Restore revision 2").count(), SOON).toBe(0);
   await confirm(await ask(page, "Restore revision 1"), "Roll back to revision 1");
   await rig.have("111111");
   await page.getByText("Restored revision 1").waitFor();

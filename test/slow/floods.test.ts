@@ -113,6 +113,7 @@ test("MDM devices enroll and converge while one floods the gateway on 100 connec
   await stopFlood();
   // It gets 503 when its own messages keep overtaking each other.
   expect([...statuses].filter((status) => status !== 503).sort()).toEqual([200, 429]);
-  await loud.checkIn();
-  expect(loud.get(uri)).toBe("0");
+  // The flood answered no command, so it may have used up the setting's tries.
+  await api.sendCommand("loud", { type: "sync" });
+  await eventually(() => loud.checkIn().then(() => loud.get(uri))).toBe("0");
 });
