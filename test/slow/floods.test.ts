@@ -103,7 +103,8 @@ test("MDM devices enroll and converge while one floods the gateway on 100 connec
   await eventually(() => sent).toBeGreaterThan(500);
 
   const uri = "./Device/Vendor/MSFT/Policy/Config/Camera/AllowCamera";
-  await apply({ settings: [{ uri, format: "int", value: "0" }] });
+  const { revision } = await apply({ settings: [{ uri, format: "int", value: "0" }] });
+  await eventually(async () => (await api.revision(revision)).planned).toBe(true);
   for (const id of OTHERS) {
     const device = await enrolled(id);
     await eventually(() => device.checkIn().then(() => statesOf(id))).toEqual(["compliant"]);
@@ -113,7 +114,8 @@ test("MDM devices enroll and converge while one floods the gateway on 100 connec
   await stopFlood();
   // It gets 503 when its own messages keep overtaking each other.
   expect([...statuses].filter((status) => status !== 503).sort()).toEqual([200, 429]);
-  // The flood answered no command, so it may have used up the setting's tries.
+  // Its writes may have kept the planner from its record, or its silence used up the setting's tries.
+  await eventually(async () => (await api.device("loud")).profiles).toEqual(["p"]);
   await api.sendCommand("loud", { type: "sync" });
   await eventually(() => loud.checkIn().then(() => loud.get(uri))).toBe("0");
 });
