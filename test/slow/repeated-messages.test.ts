@@ -14,10 +14,14 @@ test("fleet counts equal a recount after every message is delivered twice", asyn
 
   let repeats = 0;
   fleet.faults.events = (batch) => [...batch, ...batch];
-  fleet.faults.deliver = async (handle) => {
-    const [first, second] = [await handle(), await handle()];
-    repeats++;
-    return second.kind === "done" ? first : second;
+  fleet.faults.deliver = (handle) => {
+    const outcomes = handle();
+    const repeated = Promise.allSettled(outcomes).then(handle);
+    return outcomes.map(async (outcome, index) => {
+      const [first, second] = await Promise.all([outcome, repeated.then((again) => again[index])]);
+      repeats++;
+      return second.kind === "done" ? first : second;
+    });
   };
 
   const twins = [];
