@@ -201,8 +201,23 @@ describe("the gate", () => {
     await rig.have("--1-");
   });
 
+  test("a device whose record cannot be written holds up no stage, and goes in the next", async () => {
+    const rig = await onVersionOne(10);
+    rig.fleet.faults.around = (name, [, id, record], call) =>
+      name === "store.put" && id === rig.ids[1] && record.plan.admissions
+        ? Promise.reject(new Error("down"))
+        : call();
+    await rig.apply({ ...kiosk(2), rollout: { stages: [{ percent: 20 }, { percent: 50 }], approve: true } });
+    await rig.reaches({ stage: 1, waitingFor: "approval" });
+    rig.fleet.faults.around = (_name, _args, call) => call();
+    await rig.have("2111111111");
+
+    await rig.order("promote");
+    await rig.have("2222211111");
+  });
+
   test.each(seeds(2))(
-    "stages stay exact while port calls fail, repeat and are lost (seed %i)",
+    "no stage takes too many, and no device is left out, while port calls fail, repeat and are lost (seed %i)",
     async (seed) => {
       const rig = await onVersionOne(10);
       const rollout = {
@@ -219,14 +234,22 @@ describe("the gate", () => {
       });
 
       await rig.reaches({ stage: 2 }, () => rig.fleet.skip(HOUR_MS));
+      const reached = async () =>
+        (await Promise.all(rig.ids.map(rig.record)))
+          .map(({ plan }) => (plan.admissions ? "x" : "-"))
+          .join("");
       await eventually(async () => {
         await rig.fleet.skip(HOUR_MS);
         expect((await rig.manifest()).rollouts[0].stages[1].filledAt).toBeDefined();
-        const reached = (await Promise.all(rig.ids.map(rig.record))).map(({ plan }) =>
-          plan.admissions ? "x" : "-",
-        );
-        expect(reached.join("")).toBe("xxxxx-----");
       });
+      // A device whose write failed just then waits for the next stage.
+      expect(await reached()).toMatch(/^[x-]{5}-----$/);
+
+      await rig.order("promote");
+      await eventually(async () => {
+        await rig.fleet.skip(HOUR_MS);
+        expect(rig.twins.map((twin) => twin.installed().at(-1)?.version)).toEqual(Array(10).fill("2.0.0.0"));
+      }, 60_000);
     },
   );
 });
